@@ -1,0 +1,3 @@
+from raysleep.cli import main
+
+main()

@@ -1,0 +1,44 @@
+"""The command line. Each command is a thin module that imports what it needs only when run."""
+
+import importlib
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from raysleep.cli.terminal import fail
+from raysleep.errors import UserError
+
+COMMANDS = {
+    "Data": ("ingest", "fetch", "simulate", "inspect"),
+    "Training": ("search", "pretrain", "promote", "list", "cluster"),
+    "Models": ("evaluate", "predict", "export"),
+    "Results": ("report", "ui", "sync"),
+}
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(
+        help="Find the self-supervised recipe that gives the best sleep-EEG encoder.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(lambda: None)
+    for panel, names in COMMANDS.items():
+        for name in names:
+            try:
+                module = importlib.import_module(f"raysleep.cli.{name}")
+            except ModuleNotFoundError:
+                continue
+            app.command(name, rich_help_panel=panel)(module.command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. A user's mistake ends in its message and exit status 2."""
+    try:
+        application()(args=arguments, prog_name="raysleep")
+    except UserError as error:
+        fail(str(error))
+        sys.exit(2)

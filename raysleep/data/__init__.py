@@ -1,0 +1,1 @@
+"""Epochs at rest and on their way to training: store, splits, scaling and feed."""

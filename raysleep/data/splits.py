@@ -1,0 +1,67 @@
+"""Training, validation and test people."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Annotated
+
+from pydantic import Field
+
+from raysleep.data.store import Store
+from raysleep.errors import UserError
+from raysleep.settings import Settings
+from raysleep.stages import STAGES
+
+Share = Annotated[float, Field(gt=0, lt=0.5)]
+
+
+class SplitSettings(Settings):
+    """The split has its own seed, so it stays put when the training seed changes."""
+
+    seed: int = 0
+    validation: Share = 0.2
+    test: Share = 0.2
+
+
+class Split(Settings):
+    train: tuple[str, ...]
+    validation: tuple[str, ...]
+    test: tuple[str, ...]
+
+
+def shuffled(subjects: Iterable[str], seed: int) -> list[str]:
+    """People in an order that depends on their names and the seed alone."""
+    return sorted(subjects, key=lambda name: hashlib.sha256(f"{seed}:{name}".encode()).digest())
+
+
+def split_people(store: Store, settings: SplitSettings | None = None) -> Split:
+    """Split by person. People without any scored epoch can only be trained on."""
+    settings = settings or SplitSettings()
+    scored = shuffled({e.subject for e in store.manifest.recordings if e.scored}, settings.seed)
+    tested = max(1, round(settings.test * len(scored)))
+    held_out = tested + max(1, round(settings.validation * len(scored)))
+    if len(scored) <= held_out:
+        raise UserError(
+            f"Too few people: {store.location} has {len(scored)} with scored epochs, and a split "
+            f"into training, validation and test people needs {held_out + 1}. Ingest more."
+        )
+    return Split(
+        train=tuple(sorted(set(store.subjects) - set(scored[:held_out]))),
+        validation=tuple(sorted(scored[tested:held_out])),
+        test=tuple(sorted(scored[:tested])),
+    )
+
+
+def stage_counts(store: Store, subjects: Iterable[str] | None = None) -> Counter[str]:
+    """Epochs by stage name, from the manifest."""
+    return sum((Counter(entry.stages) for entry in store.recordings(subjects)), Counter())
+
+
+def missing_stages(store: Store, split: Split, stages: Sequence[int]) -> dict[str, list[str]]:
+    """For each part of the split that lacks some of `stages`, their names."""
+    counts = {part: stage_counts(store, people) for part, people in split}
+    missing = {
+        part: [STAGES[code] for code in stages if not found[STAGES[code]]]
+        for part, found in counts.items()
+    }
+    return {part: names for part, names in missing.items() if names}

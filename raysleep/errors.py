@@ -1,0 +1,20 @@
+"""The one exception that reports a user's mistake, and help with wording it."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class UserError(Exception):
+    """A mistake that the user can mend. The message names the file or key, cause and mend.
+
+    The command line prints it without a traceback and exits with status 2.
+    """
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> UserError:
+    """The error for a name that is not among `known`, suggesting the nearest."""
+    options = sorted(known)
+    nearest = difflib.get_close_matches(str(name), options, n=1, cutoff=0.5)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    listing = f"Choose from: {', '.join(options)}." if options else "There are none."
+    return UserError(f"Unknown {kind} '{name}'.{hint} {listing}")

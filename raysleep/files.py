@@ -1,0 +1,151 @@
+"""Files on any `pyarrow.fs` file system: atomic writes, and JSON that carries its version."""
+
+import json
+import os
+import re
+import uuid
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import fs
+
+from raysleep.errors import UserError
+
+MAX_JSON_BYTES = 256 * 2**20
+
+
+@dataclass(frozen=True)
+class Location:
+    """An absolute path or a URI. It means the same in every process, whatever its folder."""
+
+    uri: str
+
+    @classmethod
+    def of(cls, where: "str | os.PathLike[str] | Location") -> "Location":
+        if isinstance(where, Location):
+            return where
+        text = os.fspath(where)
+        if not re.match(r"[a-zA-Z][a-zA-Z0-9+.-]*://", text):
+            return cls(str(Path(text).expanduser().resolve()))
+        try:
+            system, path = _resolve(text)
+        except (OSError, pa.ArrowException) as error:
+            raise UserError(f"Cannot open {text}: {error}") from None
+        return cls(path if isinstance(system, fs.LocalFileSystem) else text)
+
+    def __str__(self) -> str:
+        return self.uri
+
+    def __truediv__(self, name: str) -> "Location":
+        base, mark, query = (self.uri, "", "") if self.is_local else self.uri.partition("?")
+        return Location(f"{base.rstrip('/')}/{name}{mark}{query}")
+
+    @property
+    def is_local(self) -> bool:
+        return self.uri.startswith("/")
+
+    @property
+    def filesystem(self) -> fs.FileSystem:
+        if self.is_local:
+            return fs.LocalFileSystem()
+        # One client a bucket: making one costs more than most requests.
+        base, mark, query = self.uri.partition("?")
+        return _resolve("/".join(base.split("/")[:3]) + mark + query)[0]
+
+    @property
+    def path(self) -> str:
+        """The path within `filesystem`."""
+        if self.is_local:
+            return self.uri
+        base, mark, query = self.uri.partition("?")
+        parts = base.rstrip("/").split("/")
+        return "/".join([_resolve("/".join(parts[:3]) + mark + query)[1], *parts[3:]])
+
+    @property
+    def name(self) -> str:
+        return self.path.rsplit("/", 1)[-1]
+
+    def info(self) -> fs.FileInfo:
+        try:
+            return self.filesystem.get_file_info(self.path)
+        except OSError as error:
+            raise UserError(f"Cannot reach {self}: {error}") from None
+
+    def exists(self) -> bool:
+        return bool(self.info().type != fs.FileType.NotFound)
+
+    def is_folder(self) -> bool:
+        return bool(self.info().type == fs.FileType.Directory)
+
+    def names(self) -> list[str]:
+        """What this folder holds, sorted; nothing if it is absent."""
+        if not self.is_folder():
+            return []
+        entries = self.filesystem.get_file_info(fs.FileSelector(self.path, allow_not_found=True))
+        return sorted(entry.base_name for entry in entries)
+
+    def read(self) -> bytes:
+        with self.filesystem.open_input_stream(self.path, compression=None) as stream:
+            return bytes(stream.read())
+
+    def write(self, content: bytes | pa.Buffer) -> None:
+        """Write the whole file or nothing, making its folder where needed."""
+        if not self.is_local:  # An object store shows an object only once it is complete.
+            with self.filesystem.open_output_stream(self.path, compression=None) as stream:
+                stream.write(content)
+            return
+        target = Path(self.path)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+        try:
+            partial.write_bytes(content)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def remove(self) -> None:
+        """Delete this file or folder, if it is there."""
+        with suppress(FileNotFoundError):
+            if self.is_folder():
+                self.filesystem.delete_dir(self.path)
+            elif self.exists():
+                self.filesystem.delete_file(self.path)
+
+
+@cache
+def _resolve(uri: str) -> tuple[fs.FileSystem, str]:
+    system, path = fs.FileSystem.from_uri(uri)
+    return system, path
+
+
+def write_document(where: Location, kind: str, version: int, body: Mapping[str, Any]) -> None:
+    """Write `body` as JSON, headed by its format and version."""
+    document = {"format": f"raysleep-{kind}", "version": version, **body}
+    where.write(json.dumps(document, indent=2, ensure_ascii=False).encode() + b"\n")
+
+
+def read_document(where: Location, kind: str, version: int) -> dict[str, Any]:
+    """The body of a file from `write_document`, whose version is at most `version`."""
+    size = where.info().size
+    if size is None:
+        raise UserError(f"{where} is missing.")
+    if size > MAX_JSON_BYTES:
+        raise UserError(f"{where} is over {MAX_JSON_BYTES >> 20} MiB, too large for a {kind} file.")
+    try:
+        document = json.loads(where.read())
+    except (OSError, ValueError, RecursionError) as error:
+        raise UserError(f"{where} is damaged: {error}. Restore it from a copy.") from None
+    if not isinstance(document, dict) or document.pop("format", None) != f"raysleep-{kind}":
+        raise UserError(f"{where} is not a raysleep {kind} file.")
+    found = document.pop("version", None)
+    if not isinstance(found, int) or not 1 <= found <= version:
+        raise UserError(
+            f"{where} has format version {found}, and this raysleep reads up to {version}. "
+            "Upgrade raysleep."
+        )
+    return document

@@ -1,0 +1,37 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+for name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI", "RAYSLEEP_DATA", "RAYSLEEP_HOME"):
+    os.environ.pop(name, None)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of public recordings and hypnograms, which the repository does not hold."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("RAYSLEEP_TEST_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("needs real recordings: set RAYSLEEP_TEST_DATA")
+    return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process, and return its exit status and all that it printed."""
+    from raysleep.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return ending.value.code or 0, printed.out + printed.err
+
+    return run
