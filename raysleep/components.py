@@ -73,7 +73,10 @@ def _schema(component: type) -> type[Settings]:
     constructor = inspect.getattr_static(component, "__init__")
     hints = get_type_hints(constructor, include_extras=True)
     fields: dict[str, Any] = {
-        name: (hints.get(name, Any), ... if argument.default is argument.empty else argument.default)
+        name: (
+            hints.get(name, Any),
+            ... if argument.default is argument.empty else argument.default,
+        )
         for name, argument in inspect.signature(constructor).parameters.items()
         if argument.kind is argument.KEYWORD_ONLY
     }

@@ -1,0 +1,113 @@
+"""Endless shuffled batches from blocks.
+
+The blocks are dealt into shards, and each shard fills a fixed run of every batch's rows. A rank
+reads only the shards behind its rows, so the global batch is the same for any number of ranks.
+A shard holds one window of blocks at a time, so memory does not follow the size of the store.
+The order depends on the seed alone, so the step is the place in the data.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from raysleep.data.blocks import Blocks
+from raysleep.data.scaling import Normalisation
+from raysleep.errors import UserError
+
+MAX_SHARDS = 8
+WINDOW_BLOCKS = 8
+"""The fewest blocks that a shard shuffles together."""
+
+
+def check_batch_size(batch_size: int, epochs: int, world: int = 1) -> None:
+    if batch_size > epochs:
+        raise UserError(
+            f"'batch_size' is {batch_size}, but the training people have only {epochs} epochs. "
+            "Lower it with --set batch_size=N."
+        )
+    if batch_size % world or batch_size < 2 * world:
+        raise UserError(
+            f"'batch_size' is {batch_size}, the global batch, and {world} workers need equal parts "
+            f"of two epochs or more. Make it a multiple of {world} with --set batch_size=N."
+        )
+
+
+def batches(
+    blocks: Blocks,
+    batch_size: int,
+    normalisation: Normalisation,
+    seed: int,
+    start: int = 0,
+    rank: int = 0,
+    world: int = 1,
+) -> Iterator[np.ndarray]:
+    """This rank's `(batch_size / world, channels, 3000)` of each batch, from step `start` on."""
+    check_batch_size(batch_size, sum(plan.rows for plan in blocks.plans), world)
+    shards = _deal(blocks, batch_size, seed)
+    each, mine = batch_size // len(shards), batch_size // world
+    first, last = rank * mine // each, ((rank + 1) * mine - 1) // each
+    streams = [
+        _stream(blocks, shards[shard], each, normalisation, (seed, shard), start)
+        for shard in range(first, last + 1)
+    ]
+    skip = rank * mine - first * each
+    return (np.concatenate(parts)[skip : skip + mine] for parts in zip(*streams, strict=True))
+
+
+def _deal(blocks: Blocks, batch_size: int, seed: int) -> list[np.ndarray]:
+    order = np.random.default_rng(seed).permutation(len(blocks.plans))
+    count = math.gcd(batch_size, MAX_SHARDS)
+    while True:
+        shards = [order[shard::count] for shard in range(count)]
+        smallest = min(_rows(blocks, shard.tolist()) for shard in shards)
+        if count == 1 or (len(shards[-1]) >= WINDOW_BLOCKS and smallest >= batch_size // count):
+            return shards
+        count //= 2
+
+
+def _rows(blocks: Blocks, indices: Sequence[int]) -> int:
+    return sum(blocks.plans[index].rows for index in indices)
+
+
+def _windows(
+    blocks: Blocks, shard: np.ndarray, each: int, seed: tuple[int, int]
+) -> Iterator[list[int]]:
+    """Groups of blocks, each enough for several batches, pass after pass over the shard."""
+    rng = np.random.default_rng([*seed, 1])
+    while True:
+        windows: list[list[int]] = []
+        window: list[int] = []
+        for index in rng.permutation(shard).tolist():
+            window.append(index)
+            if len(window) >= WINDOW_BLOCKS and _rows(blocks, window) >= 4 * each:
+                windows.append(window)
+                window = []
+        yield from windows[:-1]
+        yield [*itertools.chain(*windows[-1:]), *window]
+
+
+def _stream(
+    blocks: Blocks,
+    shard: np.ndarray,
+    each: int,
+    normalisation: Normalisation,
+    seed: tuple[int, int],
+    skip: int,
+) -> Iterator[np.ndarray]:
+    windows = itertools.pairwise(_windows(blocks, shard, each, seed))
+    for number, (window, following) in enumerate(windows):
+        steps = _rows(blocks, window) // each
+        if skip >= steps:
+            skip -= steps
+            continue
+        loaded = zip(window, blocks.get(window), strict=True)
+        signal = np.concatenate(
+            [blocks.plans[index].normalised(block.signal, normalisation) for index, block in loaded]
+        )
+        blocks.prefetch(following)
+        order = np.random.default_rng([*seed, 2, number]).permutation(len(signal))
+        for step in range(skip, steps):
+            yield signal[order[step * each : (step + 1) * each]]
+        skip = 0

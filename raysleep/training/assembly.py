@@ -1,0 +1,96 @@
+"""From plain values to a checked recipe, and from a recipe to its torch modules."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import torch
+from torch import nn
+
+from raysleep.augment import AUGMENTATIONS, build_chain
+from raysleep.components import Registry
+from raysleep.encoders import ENCODERS
+from raysleep.errors import UserError
+from raysleep.methods import METHODS
+from raysleep.methods.base import Method
+from raysleep.settings import validate
+from raysleep.training.recipe import Recipe
+
+WINNING_CHAIN = ("mixup", "time_warp", "permutation", "zero_mask", "cutout")
+"""The SimpleSleepNet paper's best chain, each at 0.6, serves a recipe that names no other."""
+
+
+def make_recipe(values: Mapping[str, Any] | None = None, *, quick: bool = False) -> Recipe:
+    """Check `values` and complete them. With `quick`, components default to their small size.
+
+    >>> make_recipe({"method": "simclr", "optimiser": {"lr": 3e-4}}).encoder.name
+    'simplesleepnet'
+    """
+    values = dict(values or {})
+    method = _component(METHODS, values.get("method"), "simclr", quick)
+    default_encoder = METHODS.find(method["name"]).default_encoder
+    values["method"] = method
+    values["encoder"] = _component(ENCODERS, values.get("encoder"), default_encoder, quick)
+    chain = values.get("augmentations", {name: {"p": 0.6} for name in WINNING_CHAIN}) or {}
+    if not isinstance(chain, Mapping):
+        raise UserError("'augmentations' must map names to settings, as in {mixup: {p: 0.5}}.")
+    values["augmentations"] = {
+        name: AUGMENTATIONS.complete(str(name), settings or {}, f"augmentations.{name}.")
+        for name, settings in chain.items()
+    }
+    recipe = validate(Recipe, values)
+    build_chain(recipe.augmentations, recipe.pick)
+    return recipe
+
+
+def _component(registry: Registry[Any], given: Any, default: str, quick: bool) -> dict[str, Any]:
+    if given is not None and not isinstance(given, str | Mapping):
+        raise UserError(f"'{registry.kind}' is {given!r:.80}: give a name, or a name and settings.")
+    settings = {"name": given} if isinstance(given, str) else dict(given or {})
+    name = str(settings.pop("name", default))
+    small = getattr(registry.find(name), "quick", {}) if quick else {}
+    return {"name": name, **registry.complete(name, {**small, **settings}, f"{registry.kind}.")}
+
+
+def derive_seed(*parts: object) -> int:
+    """A seed for one purpose, independent of that for any other."""
+    return int.from_bytes(hashlib.sha256(repr(parts).encode()).digest()[:8]) >> 1
+
+
+@contextmanager
+def _seeded(*parts: object) -> Iterator[None]:
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(derive_seed(*parts))
+        yield
+
+
+def build_encoder(recipe: Recipe, channels: int) -> nn.Module:
+    """The untrained encoder: the very weights from which pretraining starts."""
+    with _seeded(recipe.seed, "encoder"):
+        encoder = ENCODERS.build(recipe.encoder.name, channels, **recipe.encoder.settings)
+    if not isinstance(getattr(encoder, "dim", None), int):
+        raise UserError(
+            f"The encoder '{recipe.encoder.name}' needs an attribute `dim`: its embedding's length."
+        )
+    encoder.channels = channels  # type: ignore[assignment]
+    return encoder
+
+
+def build_method(recipe: Recipe, channels: int) -> Method:
+    encoder = build_encoder(recipe, channels)
+    with _seeded(recipe.seed, "method"):
+        return METHODS.build(recipe.method.name, encoder, **recipe.method.settings)
+
+
+def outline(recipe: Recipe, channels: int) -> Method:
+    """The method without weights. It costs no memory, and refuses an impossible pairing."""
+    with torch.device("meta"):
+        return build_method(recipe, channels)
+
+
+def recipe_warnings(recipe: Recipe, channels: int) -> list[str]:
+    """What is likely to be a mistake, though it can be trained."""
+    if not outline(recipe, channels).augmented:
+        return []
+    return build_chain(recipe.augmentations, recipe.pick).warnings(channels)

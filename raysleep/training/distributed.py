@@ -1,0 +1,124 @@
+"""What makes several ranks compute the step of one process on the joint batch."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+import torch.distributed as dist
+from torch import Tensor, nn
+from torch.nn import functional as F
+from torch.nn.modules.batchnorm import _BatchNorm
+
+
+def rank_and_world() -> tuple[int, int]:
+    if dist.is_available() and dist.is_initialized():
+        return dist.get_rank(), dist.get_world_size()
+    return 0, 1
+
+
+def average(values: Tensor) -> Tensor:
+    """Replace `values` with their mean over ranks."""
+    world = rank_and_world()[1]
+    if world > 1:
+        dist.all_reduce(values)
+        values /= world
+    return values
+
+
+def average_gradients(parameters: Iterable[nn.Parameter]) -> None:
+    """Average gradients over ranks, in one message.
+
+    DistributedDataParallel regroups its buckets after the first step, so with it a resumed run
+    would add in another order than an unbroken one. These networks are too small to miss it.
+    """
+    if rank_and_world()[1] == 1:
+        return
+    gradients = [parameter.grad for parameter in parameters if parameter.grad is not None]
+    flat = average(torch.cat([gradient.reshape(-1) for gradient in gradients]))
+    for gradient, mean in zip(gradients, flat.split([g.numel() for g in gradients]), strict=True):
+        gradient.copy_(mean.view(gradient.shape))
+
+
+def synchronise_batch_norm(module: nn.Module) -> None:
+    """Make every batch norm inside `module` take its statistics from the joint batch."""
+    for name, child in module.named_children():
+        if isinstance(child, _BatchNorm):
+            setattr(module, name, JointBatchNorm(child))
+        else:
+            synchronise_batch_norm(child)
+
+
+class JointBatchNorm(_BatchNorm):
+    """Batch norm over equal batches on all ranks. Torch's own SyncBatchNorm needs a GPU."""
+
+    def __init__(self, norm: _BatchNorm) -> None:
+        super().__init__(
+            norm.num_features, norm.eps, norm.momentum, norm.affine, norm.track_running_stats
+        )
+        self.weight, self.bias = norm.weight, norm.bias
+        self.running_mean, self.running_var = norm.running_mean, norm.running_var
+        self.num_batches_tracked = norm.num_batches_tracked
+        self.train(norm.training)
+
+    def _check_input_dim(self, input: Tensor) -> None:
+        """Any shape with features second will do."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        if not self.training and self.track_running_stats:
+            return super().forward(input)
+        x = input.to(torch.promote_types(input.dtype, torch.float32))
+        with torch.no_grad():
+            mean, variance = _joint_statistics(x)
+            self._track(mean, variance, x.numel() // x.shape[1] * rank_and_world()[1])
+        normalised = _Normalise.apply(x, self.weight, self.bias, mean, variance, self.eps)
+        return normalised.to(input.dtype)
+
+    def _track(self, mean: Tensor, variance: Tensor, count: int) -> None:
+        seen = self.num_batches_tracked
+        if self.running_mean is None or self.running_var is None or seen is None:
+            return
+        seen += 1
+        weight = 1 / float(seen) if self.momentum is None else self.momentum
+        self.running_mean.lerp_(mean, weight)
+        self.running_var.lerp_(variance * count / (count - 1), weight)
+
+
+def _joint_statistics(x: Tensor) -> tuple[Tensor, Tensor]:
+    mean, variance = torch.batch_norm_update_stats(x, None, None, 0.0)
+    # Double precision keeps E[x²] − E[x]² exact enough where the mean dwarfs the spread.
+    mean, variance = mean.double(), variance.double()
+    mean, square = average(torch.stack([mean, variance + mean**2]))
+    return mean.to(x.dtype), (square - mean**2).clamp(min=0).to(x.dtype)
+
+
+class _Normalise(torch.autograd.Function):
+    @staticmethod
+    def forward(
+        ctx: Any,
+        x: Tensor,
+        weight: Tensor | None,
+        bias: Tensor | None,
+        mean: Tensor,
+        variance: Tensor,
+        eps: float,
+    ) -> Tensor:
+        ctx.save_for_backward(x, weight, mean, variance)
+        ctx.eps = eps
+        return F.batch_norm(x, mean, variance, weight, bias, training=False, eps=eps)
+
+    @staticmethod
+    def backward(ctx: Any, dy: Tensor) -> tuple[Tensor | None, ...]:
+        x, weight, mean, variance = ctx.saved_tensors
+        inverse = (variance + ctx.eps).rsqrt()
+        gain = torch.ones_like(mean) if weight is None else weight
+        # Torch's kernel gives the gradient for fixed statistics; theirs is added below.
+        dx, dweight, dbias = torch.ops.aten.native_batch_norm_backward(
+            dy, x, gain, mean, variance, mean, inverse, False, ctx.eps, [True, True, True]
+        )
+        mean_dy, mean_dy_xhat = average(torch.stack([dbias, dweight])) / (x.numel() // x.shape[1])
+        slope = -gain * inverse**2 * mean_dy_xhat
+        shift = -gain * inverse * mean_dy - slope * mean
+        shape = (-1,) + (1,) * (x.dim() - 2)
+        dx = dx.addcmul_(x, slope.view(shape)).add_(shift.view(shape))
+        affine = (None, None) if weight is None else (dweight, dbias)
+        return dx, *affine, None, None, None

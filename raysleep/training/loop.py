@@ -1,0 +1,119 @@
+"""The one training loop. It takes batches and yields progress, wherever it runs."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+
+from raysleep.augment import build_chain
+from raysleep.training.assembly import build_method, derive_seed
+from raysleep.training.distributed import (
+    average,
+    average_gradients,
+    rank_and_world,
+    synchronise_batch_norm,
+)
+from raysleep.training.recipe import Optimiser, Recipe
+
+
+class Diverged(ArithmeticError):
+    """The loss or the weights are no longer finite."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    step: int
+    metrics: dict[str, float]
+    """Means over ranks, and over the steps since the last report."""
+
+
+class Training:
+    """A method in training, on one rank.
+
+    Every generator is seeded anew from the recipe's seed, the step and the rank. So the step
+    is all that a checkpoint needs to restore them, and no two ranks augment alike.
+    """
+
+    def __init__(self, recipe: Recipe, channels: int, device: torch.device | str = "cpu") -> None:
+        self.recipe = recipe
+        self.channels = channels
+        self.device = torch.device(device)
+        self.rank, self.world = rank_and_world()
+        self.method = build_method(recipe, channels)
+        if self.world > 1:
+            synchronise_batch_norm(self.method)
+        self.method.to(self.device)
+        self.parameters = [p for p in self.method.parameters() if p.requires_grad]
+        self.optimiser = _optimiser(recipe.optimiser, self.parameters)
+        self.augment = build_chain(recipe.augmentations, recipe.pick)
+        self.generator = torch.Generator(self.device)
+        self.mixed_precision = _mixed_precision(recipe, self.device)
+        self.step = 0
+
+    def run(self, batches: Iterator[Tensor], until: int | None = None) -> Iterator[Progress]:
+        """Train up to step `until`, or to the recipe's end, on this rank's part of each batch."""
+        until = self.recipe.steps if until is None else until
+        interval = min(100, max(1, self.recipe.steps // 40))
+        while self.step < until:
+            self.method.train()
+            count = min(interval - self.step % interval, until - self.step)
+            steps = [self.update(next(batches)) for _ in range(count)]
+            # Reading a value waits for the device, so it happens here and never within a step.
+            values = torch.stack([torch.stack(list(step.values())) for step in steps])
+            metrics = dict(zip(steps[0], average(values.mean(dim=0)).tolist(), strict=True))
+            largest = nn.utils.get_total_norm(self.parameters, math.inf).item()
+            if not math.isfinite(metrics["loss"] + largest):
+                raise Diverged(f"diverged: the loss or a weight is not finite by step {self.step}")
+            yield Progress(self.step, metrics)
+
+    def update(self, batch: Tensor) -> dict[str, Tensor]:
+        """One step on `(batch, channels, samples)`."""
+        self._seed_generators()
+        batch = batch.to(self.device, non_blocking=True)
+        views = self.method.views(batch, self.augment, self.generator)
+        with torch.autocast(self.device.type, torch.bfloat16, enabled=self.mixed_precision):
+            metrics = self.method(*views)
+        self.optimiser.zero_grad()
+        metrics["loss"].backward()
+        average_gradients(self.parameters)
+        if self.recipe.optimiser.clip is not None:
+            nn.utils.clip_grad_norm_(self.parameters, self.recipe.optimiser.clip)
+        for group in self.optimiser.param_groups:
+            group["lr"] = learning_rate(self.recipe.optimiser, self.step, self.recipe.steps)
+        self.optimiser.step()
+        self.step += 1
+        self.method.after_step(self.step / self.recipe.steps)
+        return {name: value.detach().float() for name, value in metrics.items()}
+
+    def _seed_generators(self) -> None:
+        place = (self.recipe.seed, self.step, self.rank)
+        self.generator.manual_seed(derive_seed(*place, "views"))
+        dropout = derive_seed(*place, "dropout")
+        torch.default_generator.manual_seed(dropout)
+        if self.device.type == "cuda":
+            torch.cuda.manual_seed(dropout)
+
+
+def learning_rate(settings: Optimiser, step: int, steps: int) -> float:
+    warmup = round(settings.warmup * steps)
+    if step < warmup:
+        return settings.lr * (step + 1) / warmup
+    if settings.schedule == "cosine":
+        return settings.lr * (1 + math.cos(math.pi * (step - warmup) / (steps - warmup))) / 2
+    return settings.lr
+
+
+def _optimiser(settings: Optimiser, parameters: list[nn.Parameter]) -> torch.optim.Optimizer:
+    lr, decay = settings.lr, settings.weight_decay
+    if settings.name == "sgd":
+        return torch.optim.SGD(parameters, lr, settings.momentum, weight_decay=decay)
+    adam = torch.optim.AdamW if settings.name == "adamw" else torch.optim.Adam
+    return adam(parameters, lr, (settings.momentum, 0.999), weight_decay=decay)
+
+
+def _mixed_precision(recipe: Recipe, device: torch.device) -> bool:
+    if recipe.precision != "auto":
+        return recipe.precision == "bfloat16"
+    return device.type == "cuda" and torch.cuda.is_bf16_supported(including_emulation=False)
