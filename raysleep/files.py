@@ -33,17 +33,34 @@ class Location:
         if not re.match(r"[a-zA-Z][a-zA-Z0-9+.-]*://", text):
             return cls(str(Path(text).expanduser().resolve()))
         try:
-            system, path = _resolve(text)
+            if text.startswith("file:"):
+                return cls(_resolve(text)[1])
+            cls(text)._bucket()
         except (OSError, pa.ArrowException) as error:
             raise UserError(f"Cannot open {text}: {error}") from None
-        return cls(path if isinstance(system, fs.LocalFileSystem) else text)
+        return cls(text)
 
     def __str__(self) -> str:
         return self.uri
 
     def __truediv__(self, name: str) -> "Location":
+        base, query = self._split()
+        return Location(f"{base}/{name}{query}")
+
+    def _split(self) -> tuple[str, str]:
+        """The part that names the file, and the options that may follow it in a URI."""
         base, mark, query = (self.uri, "", "") if self.is_local else self.uri.partition("?")
-        return Location(f"{base.rstrip('/')}/{name}{mark}{query}")
+        return base.rstrip("/"), mark + query
+
+    def _bucket(self) -> tuple[fs.FileSystem, str]:
+        # One client a bucket: making one costs more than most requests.
+        base, query = self._split()
+        return _resolve("/".join(base.split("/")[:3]) + query)
+
+    @property
+    def parent(self) -> "Location":
+        base, query = self._split()
+        return Location((base.rpartition("/")[0] or "/") + query)
 
     @property
     def is_local(self) -> bool:
@@ -51,20 +68,14 @@ class Location:
 
     @property
     def filesystem(self) -> fs.FileSystem:
-        if self.is_local:
-            return fs.LocalFileSystem()
-        # One client a bucket: making one costs more than most requests.
-        base, mark, query = self.uri.partition("?")
-        return _resolve("/".join(base.split("/")[:3]) + mark + query)[0]
+        return fs.LocalFileSystem() if self.is_local else self._bucket()[0]
 
     @property
     def path(self) -> str:
         """The path within `filesystem`."""
         if self.is_local:
             return self.uri
-        base, mark, query = self.uri.partition("?")
-        parts = base.rstrip("/").split("/")
-        return "/".join([_resolve("/".join(parts[:3]) + mark + query)[1], *parts[3:]])
+        return "/".join([self._bucket()[1], *self._split()[0].split("/")[3:]])
 
     @property
     def name(self) -> str:

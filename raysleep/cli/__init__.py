@@ -13,7 +13,7 @@ COMMANDS = {
     "Data": ("ingest", "fetch", "simulate", "inspect"),
     "Training": ("search", "pretrain", "promote", "list", "cluster"),
     "Models": ("evaluate", "predict", "export"),
-    "Results": ("report", "ui", "sync"),
+    "Results": ("report", "ui"),
 }
 
 

@@ -1,0 +1,1 @@
+"""What a search leaves in the workspace. Nothing here needs torch, Ray or MLflow."""

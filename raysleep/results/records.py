@@ -1,0 +1,163 @@
+"""The typed content of `search.json`, `trial.json` and `summary.json`."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from statistics import fmean
+from typing import Any, Literal
+
+from pydantic import Field
+
+from raysleep.curves import Point
+from raysleep.data.splits import Split
+from raysleep.settings import Settings
+
+Status = Literal["running", "completed", "stopped", "failed"]
+Value = bool | int | float | str | None
+
+
+class Parameter(Settings):
+    """One `param.*` column: a range, a list of values, or a sum of other parameters."""
+
+    kind: Literal["uniform", "loguniform", "integer", "loginteger", "choice", "sum"]
+    values: tuple[Value, ...] = ()
+    """A range's two ends, or a choice's values."""
+
+
+class SearchRecord(Settings):
+    """What a search set out to do."""
+
+    name: str
+    id: str
+    created: str
+    request: dict[str, Any]
+    """The command's arguments, which `--resume` takes up again."""
+    space_name: str
+    space: dict[str, Any]
+    """The space, with `--quick`, `--set` and the like applied."""
+    description: str
+    strategy: Literal["hyperopt", "random", "grid"]
+    parameters: dict[str, Parameter]
+    focus: tuple[str, ...]
+    """The parameters against which the report draws the score first."""
+    trials: int
+    rungs: tuple[int, ...]
+    """The steps at which trials are scored. The last is the full budget."""
+    concurrency: int
+    cpus_per_trial: float
+    quick: bool
+    store: str
+    fingerprint: str
+    channels: tuple[str, ...]
+    simulated: bool
+    split: Split
+    stages: tuple[str, ...]
+    epochs: dict[str, dict[str, int]]
+    """By part of the split, then by stage."""
+    missing_stages: dict[str, list[str]]
+    versions: dict[str, str]
+    run_id: str | None = None
+
+
+class Trial(Settings):
+    trial: int
+    params: dict[str, Value]
+    recipe: dict[str, Any]
+    status: Status = "running"
+    reason: str = ""
+    """Why it stopped or failed."""
+    collapsed: bool = False
+    curve: tuple[Point, ...] = ()
+    placement: tuple[dict[str, Any], ...] = ()
+    """Each worker's node, GPUs and device."""
+    run_id: str | None = None
+
+    @property
+    def scores(self) -> dict[int, float]:
+        """Validation macro-F1 by step."""
+        return {p.step: p.metrics["score"] for p in self.curve if "score" in p.metrics}
+
+    @property
+    def score(self) -> float | None:
+        return None if self.status == "failed" else self.scores.get(self.steps)
+
+    @property
+    def steps(self) -> int:
+        """The step of its last score; for a trial without one, the last step reached."""
+        reached = self.curve[-1].step if self.curve else 0
+        return reached if self.status == "failed" else max(self.scores, default=reached)
+
+    @property
+    def seconds(self) -> float:
+        return self.curve[-1].seconds if self.curve else 0.0
+
+
+class Standing(Settings):
+    """A recipe's place on the leaderboard. Its repeats on other seeds are averaged."""
+
+    trial: int
+    score: float
+    steps: int
+    repeats: int
+    collapsed: bool
+    params: dict[str, Value]
+    recipe: dict[str, Any]
+
+
+def leaderboard(trials: Iterable[Trial]) -> list[Standing]:
+    """Best first. A recipe trained for longer stands above one stopped early, whatever its score."""
+    repeats: dict[tuple[str, int], list[Trial]] = defaultdict(list)
+    for trial in trials:
+        if trial.score is not None:
+            repeats[repr({**trial.recipe, "seed": None}), trial.steps].append(trial)
+    standings = [
+        Standing(
+            trial=group[0].trial,
+            score=fmean(trial.scores[steps] for trial in group),
+            steps=steps,
+            repeats=len(group),
+            collapsed=any(trial.collapsed for trial in group),
+            params={key: value for key, value in group[0].params.items() if key != "seed"},
+            recipe=group[0].recipe,
+        )
+        for (_, steps), group in repeats.items()
+    ]
+    return sorted(standings, key=lambda s: (s.collapsed, -s.steps, -s.score, s.trial))
+
+
+class Finalist(Settings):
+    """A recipe retrained on fresh seeds, and what its evaluation found."""
+
+    trial: int | None
+    """None for the control."""
+    seeds: tuple[int, ...]
+    scores: tuple[float, ...]
+    """Validation macro-F1 of each seed's encoder, on all validation epochs."""
+    validation: float
+    """Their mean, which ranks the finalists."""
+    evaluation: str
+    """The folder, within the search's, that holds the first seed's `evaluation.json` and model."""
+    test: float
+    against_control: dict[str, Any] | None = None
+    """The paired comparison on validation people, over all seeds."""
+    job_id: str | None = None
+    run_id: str
+    model_uri: str
+    champion: bool = False
+
+
+class Summary(Settings):
+    """What a search found. Scores are validation macro-F1 unless they say otherwise."""
+
+    state: Literal["running", "interrupted", "finished", "failed"] = "running"
+    split: Split
+    simulated: bool
+    best: Standing | None = None
+    baselines: dict[str, float] = Field(default_factory=dict)
+    """`untrained` (the best trial's encoder) and `band_power`, probed exactly as trials are."""
+    promoted: tuple[Finalist, ...] = ()
+    """Best first."""
+    control: Finalist | None = None
+    left_out: dict[str, str] = Field(default_factory=dict)
+    """Finalists that were not promoted, and why."""
+    reproduce: str = ""
+    """The command that trains the winner again."""

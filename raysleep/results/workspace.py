@@ -1,0 +1,106 @@
+"""The workspace: one folder for every search, encoder and MLflow's own files."""
+
+import os
+import re
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from filelock import FileLock
+
+from raysleep.errors import UserError
+from raysleep.files import Location
+
+NAME = re.compile(r"[^\W_][\w.+-]{0,79}")
+
+
+@dataclass(frozen=True)
+class Workspace:
+    location: Location
+
+    @classmethod
+    def find(cls, given: str | os.PathLike[str] | Location | None = None) -> "Workspace":
+        """`given`, else RAYSLEEP_HOME, else ~/raysleep_results.
+
+        Never the current folder, which is temporary under `ray job submit --working-dir`.
+        """
+        location = Location.of(given or os.environ.get("RAYSLEEP_HOME") or "~/raysleep_results")
+        if location.exists() and not location.is_folder():
+            raise UserError(f"The workspace {location} is a file. Give --workspace a folder.")
+        return cls(location)
+
+    @property
+    def searches(self) -> Location:
+        return self.location / "searches"
+
+    @property
+    def encoders(self) -> Location:
+        return self.location / "encoders"
+
+    @property
+    def tracking_uri(self) -> str:
+        if uri := os.environ.get("MLFLOW_TRACKING_URI"):
+            return uri
+        if not self.location.is_local:
+            raise UserError(
+                f"MLflow's SQLite file cannot live in {self.location}. "
+                "Start `mlflow server`, and set MLFLOW_TRACKING_URI to its address."
+            )
+        return f"sqlite:///{self.location / 'mlflow.db'}"
+
+    def lock(self, purpose: str) -> AbstractContextManager[object]:
+        """Keep other processes out of one step. An object store has no locks."""
+        if not self.location.is_local:
+            return nullcontext()
+        _make_folder(self.location / ".locks", exist_ok=True)
+        return FileLock((self.location / ".locks" / purpose).path)
+
+
+def check_name(parent: Location, name: str) -> None:
+    """Refuse a name that is no safe folder name, or that `parent` already holds."""
+    if not NAME.fullmatch(name):
+        raise UserError(
+            f"The name {name!r:.100} cannot name a folder. Use up to 80 letters, digits and "
+            "the marks . _ + -, starting with a letter or digit."
+        )
+    if (parent / name).exists():
+        raise _in_use(parent / name)
+
+
+def claim(parent: Location, name: str | None, stem: str) -> Location:
+    """Make a new folder for `name`, or for `stem` and the time. No two processes get the same."""
+    for candidate in [name] if name else _timed_names(stem):
+        folder = parent / candidate
+        if not folder.exists() and (not folder.is_local or _make_folder(folder)):
+            return folder
+    raise _in_use(folder)
+
+
+def _timed_names(stem: str) -> Iterator[str]:
+    safe = re.sub(r"[^\w.+-]+", "-", stem).strip("_.+-")[:50] or "run"
+    name = f"{safe}-{time.strftime('%Y%m%d-%H%M%S')}"
+    return (name if number == 1 else f"{name}-{number}" for number in count(1))
+
+
+def _make_folder(folder: Location, exist_ok: bool = False) -> bool:
+    try:
+        Path(folder.path).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            Path(folder.path).mkdir(exist_ok=exist_ok)
+        except FileExistsError:
+            return False
+    except OSError as error:
+        raise UserError(
+            f"Cannot make {folder}: {error.strerror}. Use another --workspace."
+        ) from None
+    return True
+
+
+def _in_use(folder: Location) -> UserError:
+    return UserError(
+        f"The name '{folder.name}' is already in use: {folder} exists. "
+        "Choose another --name, or continue that one with --resume."
+    )

@@ -1,0 +1,1 @@
+"""Spaces, trials and the driver that runs them through Ray Tune."""

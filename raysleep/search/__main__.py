@@ -1,0 +1,5 @@
+import sys
+
+from raysleep.cli import main
+
+main(["search", *sys.argv[1:]])

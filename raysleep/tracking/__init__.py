@@ -1,0 +1,1 @@
+"""MLflow: the connection, and runs that mirror the search folder."""
