@@ -1,7 +1,36 @@
 """Pretext tasks: what trains an encoder without labels."""
 
 from raysleep.components import Registry
+from raysleep.methods.barlow_twins import BarlowTwins
 from raysleep.methods.base import Method
+from raysleep.methods.byol import BYOL
+from raysleep.methods.contrawr import ContraWR, ContraWRPlus
+from raysleep.methods.fpt import FrequencyPretraining
+from raysleep.methods.hybrid import Hybrid
+from raysleep.methods.masked_prediction import MaskedPrediction
+from raysleep.methods.moco import MoCo
+from raysleep.methods.neuronet import NeuroNet
 from raysleep.methods.simclr import SimCLR
+from raysleep.methods.simsiam import SimSiam
+from raysleep.methods.swav import SwAV
+from raysleep.methods.vicreg import VICReg
 
-METHODS: Registry[Method] = Registry("method", Method, {"simclr": SimCLR})
+METHODS: Registry[Method] = Registry(
+    "method",
+    Method,
+    {
+        "simclr": SimCLR,
+        "moco": MoCo,
+        "byol": BYOL,
+        "simsiam": SimSiam,
+        "swav": SwAV,
+        "barlow-twins": BarlowTwins,
+        "vicreg": VICReg,
+        "contrawr": ContraWR,
+        "contrawr-plus": ContraWRPlus,
+        "masked-prediction": MaskedPrediction,
+        "hybrid": Hybrid,
+        "neuronet": NeuroNet,
+        "fpt": FrequencyPretraining,
+    },
+)

@@ -1,7 +1,7 @@
 """What the training loop asks of a pretext task."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import torch
 from torch import Tensor, nn
@@ -28,6 +28,16 @@ class Method(nn.Module):
         """True if `views` makes its own signals, reading only the batch's shape and device."""
         self.augmented = True
         """False if `views` ignores the recipe's augmentations."""
+
+    @property
+    def dim(self) -> int:
+        """The length of the encoder's embedding."""
+        return cast(int, self.encoder.dim)
+
+    @property
+    def channels(self) -> int:
+        """The input's channels, which every encoder is told when it is built."""
+        return cast(int, self.encoder.channels)
 
     def views(
         self, batch: Tensor, augment: Augment, generator: torch.Generator

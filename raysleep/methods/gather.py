@@ -1,6 +1,6 @@
 """The joint batch of all ranks, for losses that are no mean over examples.
 
-Every rank computes the same loss on the joint batch. The backward passes here sum over ranks, so
+A rank scores the joint batch, or its own rows against it. The backward pass sums over ranks, so
 that averaging the parameters' gradients over ranks gives those of one process.
 """
 
@@ -15,12 +15,15 @@ def ranks() -> int:
     return dist.get_world_size() if dist.is_available() and dist.is_initialized() else 1
 
 
+def rank() -> int:
+    return dist.get_rank() if ranks() > 1 else 0
+
+
 def gather(rows: Tensor) -> Tensor:
     """`(batch, ...)` to `(ranks * batch, ...)`, in rank order. All ranks give as many rows."""
     if ranks() == 1:
         return rows
-    joint: Tensor = _Gather.apply(rows)  # type: ignore[no-untyped-call]
-    return joint
+    return _Gather.apply(rows)
 
 
 class _Gather(torch.autograd.Function):
@@ -36,4 +39,4 @@ class _Gather(torch.autograd.Function):
         # gloo has no reduce-scatter.
         summed = gradient.clone(memory_format=torch.contiguous_format)
         dist.all_reduce(summed)
-        return summed.chunk(ranks())[dist.get_rank()]
+        return summed.chunk(ranks())[rank()]

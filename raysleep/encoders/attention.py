@@ -1,0 +1,64 @@
+"""Self-attention and the pre-norm Transformer, on `(batch, tokens, width)`."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+
+class SelfAttention(nn.Module):
+    def __init__(self, width: int, heads: int) -> None:
+        super().__init__()
+        self.heads = heads
+        self.project = nn.Linear(width, 3 * width)
+        self.merge = nn.Linear(width, width)
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        projected = self.project(tokens).unflatten(2, (3, self.heads, -1))
+        query, key, value = (part.transpose(1, 2) for part in projected.unbind(2))
+        mixed = F.scaled_dot_product_attention(query, key, value)
+        return self.merge(torch.cat(mixed.unbind(1), dim=2))
+
+
+class Block(nn.Module):
+    def __init__(self, width: int, heads: int) -> None:
+        super().__init__()
+        self.attention = nn.Sequential(nn.LayerNorm(width), SelfAttention(width, heads))
+        self.mlp = nn.Sequential(
+            nn.LayerNorm(width), nn.Linear(width, 4 * width), nn.GELU(), nn.Linear(4 * width, width)
+        )
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        tokens = tokens + self.attention(tokens)
+        return tokens + self.mlp(tokens)
+
+
+class Stack(nn.Module):
+    """`depth` blocks and a final norm."""
+
+    def __init__(self, width: int, depth: int, heads: int) -> None:
+        super().__init__()
+        self.blocks = nn.Sequential(*(Block(width, heads) for _ in range(depth)))
+        self.norm = nn.LayerNorm(width)
+        for layer in self.modules():
+            if isinstance(layer, nn.Linear):
+                nn.init.xavier_uniform_(layer.weight)
+                nn.init.zeros_(layer.bias)
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        return self.norm(self.blocks(tokens))
+
+
+class Positions(nn.Module):
+    """Adds the fixed sines and cosines of Vaswani et al. (2017)."""
+
+    table: Tensor
+
+    def __init__(self, count: int, width: int) -> None:
+        super().__init__()
+        rates = 10_000 ** (-torch.arange(0, width, 2) / width)
+        angles = torch.arange(count)[:, None] * rates
+        table = torch.cat([angles.sin(), angles.cos()], dim=1)[:, :width]
+        self.register_buffer("table", table, persistent=False)
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        return tokens + self.table

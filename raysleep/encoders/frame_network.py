@@ -1,0 +1,74 @@
+"""NeuroNet's frame network: a ResNet at three scales (Lee et al., 2024, section 3.1.2)."""
+
+from torch import Tensor, cat, nn
+from torch.nn import functional as F
+
+from raysleep.encoders.strips import AsStrip, convolution
+from raysleep.errors import UserError
+
+BRANCHES = {3: 4, 5: 3, 7: 1}
+"""For each kernel size, the positions that its average pool leaves."""
+
+
+class FrameNetwork(nn.Module):
+    """`(frames, channels, samples)` to `(frames, 8 * width)`."""
+
+    def __init__(self, channels: int, samples: int, width: int, blocks: int) -> None:
+        super().__init__()
+        self.dim = 8 * width
+        self.stem = nn.Sequential(
+            convolution(channels, width, 7, stride=2, padding=3, bias=False),
+            AsStrip(),
+            nn.BatchNorm2d(width),
+            # ELU never falls, so pooling first gives the same values for half the work.
+            nn.MaxPool2d((1, 3), (1, 2), (0, 1)),
+            nn.ELU(),
+        )
+        length = -(-samples // 4)
+        self.branches = nn.ModuleList(_branch(k, length, width, blocks) for k in BRANCHES)
+        self.head = nn.Sequential(
+            nn.Linear(2 * width * sum(BRANCHES.values()), self.dim),
+            nn.ELU(),
+            nn.Linear(self.dim, self.dim),
+        )
+
+    def forward(self, frames: Tensor) -> Tensor:
+        shared = self.stem(frames[:, :, None])
+        return self.head(cat([branch(shared) for branch in self.branches], dim=1))
+
+
+def _branch(kernel: int, length: int, width: int, blocks: int) -> nn.Sequential:
+    layers, inputs = [], width
+    for outputs, stride in [(width, 1)] * (blocks - 2) + [(3 * width // 2, 2), (2 * width, 2)]:
+        layers.append(_Residual(inputs, outputs, kernel, stride))
+        inputs, length = outputs, (length + 2 - kernel) // stride + 1 + 3 - kernel
+    if length < BRANCHES[kernel]:
+        raise UserError(
+            f"'encoder.frame' is too short for {blocks} residual blocks. "
+            "Lengthen it, or lower 'encoder.frame_blocks'."
+        )
+    pool = nn.AvgPool2d((1, length - BRANCHES[kernel] + 1), stride=1)
+    return nn.Sequential(*layers, pool, nn.Flatten())
+
+
+class _Residual(nn.Module):
+    """Padding is 1 whatever the kernel, so wide kernels shorten the signal and the skip is cut."""
+
+    def __init__(self, inputs: int, outputs: int, kernel: int, stride: int) -> None:
+        super().__init__()
+        self.main = nn.Sequential(
+            convolution(inputs, outputs, kernel, stride, padding=1, bias=False),
+            nn.BatchNorm2d(outputs),
+            nn.ELU(inplace=True),
+            convolution(outputs, outputs, kernel, padding=1, bias=False),
+            nn.BatchNorm2d(outputs),
+        )
+        self.skip = nn.Sequential()
+        if stride > 1:
+            self.skip.append(convolution(inputs, outputs, 1, stride, bias=False))
+            self.skip.append(nn.BatchNorm2d(outputs))
+
+    def forward(self, x: Tensor) -> Tensor:
+        main, skip = self.main(x), self.skip(x)
+        # Unlike a slice's, a negative padding's gradient keeps the features last in memory.
+        return F.elu_(main + F.pad(skip, (0, main.shape[3] - skip.shape[3])))

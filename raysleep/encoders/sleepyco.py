@@ -1,0 +1,117 @@
+"""The two CNNs of the latent-space benchmark (Zhang et al.), after SleePyCo (Lee et al., 2024)."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from raysleep.encoders.attention import SelfAttention
+from raysleep.encoders.precision import widened
+from raysleep.encoders.sizes import Depth, Width, check_heads
+from raysleep.encoders.strips import AsStrip, convolution
+
+CONVOLUTIONS = (2, 2, 3, 3, 3)
+POOLS = (5, 5, 5, 4)
+"""Before the second to fifth blocks: 3000 samples become 6 positions."""
+
+
+class SleePyCo(nn.Module):
+    """Five convolutional blocks with squeeze and excitation, averaged to a unit vector.
+
+    The blocks have 1, 2, 3 and 4 times `width` features, and the last has `dim`.
+    """
+
+    quick: ClassVar[Mapping[str, Any]] = {"width": 8, "dim": 32}
+    heads = 0
+
+    def __init__(self, channels: int, *, width: Width = 64, dim: Width = 128) -> None:
+        super().__init__()
+        self.channels, self.dim = channels, dim
+        self.widths = (channels, width, 2 * width, 3 * width, 4 * width, dim)
+        layers: list[nn.Module] = []
+        for index, count in enumerate(CONVOLUTIONS):
+            if index:
+                layers.append(nn.MaxPool2d((1, POOLS[index - 1])))
+            heads = self.heads if index >= 3 else 0
+            layers.append(_block(self.widths[index], self.widths[index + 1], count, heads))
+        self.blocks = nn.Sequential(*layers)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.pool(self.features(x))
+
+    def features(self, x: Tensor) -> Tensor:
+        """`(batch, channels, 3000)` to `(batch, dim, 1, 6)`."""
+        return self.blocks(x[:, :, None])
+
+    def pool(self, features: Tensor) -> Tensor:
+        return F.normalize(widened(features).mean(dim=(2, 3)), dim=1)
+
+    def make_decoder(self) -> nn.Module:
+        """The mirror image. It ends in a bare convolution, so any sign and scale can come out."""
+        layers: list[nn.Module] = []
+        for index in (4, 3, 2, 1):
+            inputs, outputs, pool = self.widths[index + 1], self.widths[index], POOLS[index - 1]
+            layers.append(nn.ConvTranspose2d(inputs, inputs, (1, pool), (1, pool)))
+            heads = self.heads if index >= 3 else 0
+            layers.append(_block(inputs, outputs, CONVOLUTIONS[index], heads))
+        last = convolution(self.widths[1], self.channels, 3, padding=1)
+        return nn.Sequential(*layers, last, nn.Flatten(2))
+
+
+class SleePyCoAttention(SleePyCo):
+    """SleePyCo with self-attention in its two deepest blocks."""
+
+    quick: ClassVar[Mapping[str, Any]] = {"width": 8, "dim": 32, "heads": 2}
+
+    def __init__(
+        self, channels: int, *, width: Width = 64, dim: Width = 128, heads: Depth = 8
+    ) -> None:
+        check_heads(heads, width=width, dim=dim)
+        self.heads = heads
+        super().__init__(channels, width=width, dim=dim)
+
+
+def _block(inputs: int, outputs: int, count: int, heads: int) -> nn.Sequential:
+    layers: list[nn.Module] = []
+    for index in range(count):
+        layers += [convolution(outputs if index else inputs, outputs, 3, padding=1), AsStrip()]
+        layers.append(nn.BatchNorm2d(outputs))
+        if index == count - 1:
+            layers.append(_SqueezeExcite(outputs))
+            if heads:
+                layers.append(_Attention(outputs, heads))
+        layers.append(_PReLU())
+    return nn.Sequential(*layers)
+
+
+class _PReLU(nn.PReLU):
+    """The same function from vectorised parts: torch's own kernel is slow on a CPU."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        slope = self.weight.to(input.dtype)
+        return torch.addcmul(slope * input, 1 - slope, input.relu())
+
+
+class _SqueezeExcite(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        narrow = max(1, width // 16)
+        self.gate = nn.Sequential(
+            nn.Linear(width, narrow), nn.ReLU(), nn.Linear(narrow, width), nn.Sigmoid()
+        )
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x * self.gate(F.adaptive_avg_pool2d(x, 1).flatten(1))[:, :, None, None]
+
+
+class _Attention(nn.Module):
+    def __init__(self, width: int, heads: int) -> None:
+        super().__init__()
+        self.attention = SelfAttention(width, heads)
+        self.norm = nn.LayerNorm(width)
+
+    def forward(self, x: Tensor) -> Tensor:
+        tokens = x.squeeze(2).transpose(1, 2)
+        return self.norm(tokens + self.attention(tokens)).transpose(1, 2)[:, :, None]

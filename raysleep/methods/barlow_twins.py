@@ -1,0 +1,42 @@
+"""Barlow Twins (Zbontar et al., 2021)."""
+
+import torch
+from torch import Tensor, nn
+
+from raysleep.encoders.sizes import Width
+from raysleep.methods.base import Method
+from raysleep.methods.gather import gather
+from raysleep.methods.heads import mlp
+from raysleep.methods.precision import in_float32
+from raysleep.settings import NonNegative
+
+
+@in_float32
+def barlow_terms(first: Tensor, second: Tensor) -> tuple[Tensor, Tensor]:
+    """Equation 1's invariance and redundancy terms, for two `(batch, dim)`."""
+    z = gather(torch.stack([first, second], dim=1))
+    variance, mean = torch.var_mean(z, dim=0, correction=0)
+    one, other = ((z - mean) * (variance + 1e-5).rsqrt()).unbind(1)
+    correlation = one.T @ other / len(z)
+    diagonal = correlation.diagonal()
+    return (1 - diagonal).square().sum(), (correlation - diagonal.diag()).square().sum()
+
+
+class BarlowTwins(Method):
+    """Bring the cross-correlation of the two views' projections to the identity.
+
+    `redundancy` is the paper's λ, the weight of the entries off the diagonal.
+    """
+
+    def __init__(
+        self, encoder: nn.Module, *, redundancy: NonNegative = 0.005, projection: Width = 512
+    ) -> None:
+        super().__init__(encoder)
+        self.redundancy = redundancy
+        self.projector = mlp(self.dim, projection, projection, projection)
+
+    def forward(self, first: Tensor, second: Tensor) -> dict[str, Tensor]:
+        z = self.projector(self.encoder(torch.cat([first, second])))
+        invariance, redundancy = barlow_terms(*z.chunk(2))
+        loss = invariance + self.redundancy * redundancy
+        return {"loss": loss, "invariance": invariance, "redundancy": redundancy}

@@ -1,0 +1,53 @@
+"""BYOL (Grill et al., 2020)."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from raysleep.encoders.sizes import Width
+from raysleep.methods.heads import mlp
+from raysleep.methods.momentum import MomentumMethod
+from raysleep.methods.precision import in_float32
+from raysleep.settings import Probability
+
+
+@in_float32
+def normalised_error(predictions: Tensor, targets: Tensor) -> Tensor:
+    """Equation 2: the mean squared distance between the unit rows of two `(batch, dim)`."""
+    return (2 - 2 * F.cosine_similarity(predictions, targets)).mean()
+
+
+class BYOL(MomentumMethod):
+    """Predict a trailing encoder's projection of the other view, without negatives.
+
+    The momentum rises to 1 over the budget. Unless `symmetric`, only the first view predicts,
+    as in ContraWR's baseline, at half the cost.
+    """
+
+    quick: ClassVar[Mapping[str, Any]] = {"momentum": 0.9}
+
+    def __init__(
+        self,
+        encoder: nn.Module,
+        *,
+        momentum: Probability = 0.996,
+        hidden: Width = 512,
+        projection: Width = 128,
+        symmetric: bool = True,
+    ) -> None:
+        super().__init__(encoder, (hidden, projection), momentum, norm=True)
+        self.symmetric = symmetric
+        self.predictor = mlp(projection, hidden, projection)
+
+    def forward(self, first: Tensor, second: Tensor) -> dict[str, Tensor]:
+        if self.symmetric:
+            first, second = torch.cat([first, second]), torch.cat([second, first])
+        error = normalised_error(self.predictor(self.online(first)), self.target(second))
+        return {"loss": 2 * error if self.symmetric else error}
+
+    def momentum_at(self, progress: float) -> float:
+        return 1 - (1 - self.momentum) * (math.cos(math.pi * progress) + 1) / 2

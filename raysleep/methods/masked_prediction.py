@@ -1,0 +1,87 @@
+"""Masked prediction on the raw signal, from the latent-space benchmark (Zhang et al.)."""
+
+from typing import Annotated, ClassVar
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from raysleep.encoders.decodable import Decodable
+from raysleep.encoders.transformer import ToPatches
+from raysleep.methods.base import Augment, Method
+from raysleep.methods.precision import in_float32
+from raysleep.settings import Fraction
+from raysleep.stages import EPOCH_SAMPLES, EPOCH_SECONDS, SAMPLE_RATE
+
+Span = Annotated[int, Field(ge=1, le=EPOCH_SAMPLES // 2)]
+
+
+def draw_mask(batch: Tensor, ratio: float, span: int, generator: torch.Generator) -> Tensor:
+    """`(batch, 1, samples)`, true at equally many samples of each row, for all channels alike.
+
+    Runs of `span` samples tile the epoch from a random offset, and are hidden in a random order
+    until the count is reached. So the last one drawn, and those at the ends, may be shorter.
+    """
+    rows, _, samples = batch.shape
+    device = batch.device
+    count = min(max(round(ratio * samples), 1), samples - 1)
+    time = torch.arange(samples, device=device)
+    offsets = torch.randint(span, (rows, 1), generator=generator, device=device)
+    turns = torch.randint(2**24, (rows, samples // span + 2), generator=generator, device=device)
+    order = turns.gather(1, (time + offsets) // span) * samples + time
+    hidden = order.topk(count, largest=False, sorted=False).indices
+    return torch.zeros_like(order, dtype=torch.bool).scatter_(1, hidden, True)[:, None]
+
+
+@in_float32
+def masked_error(predicted: Tensor, signal: Tensor, mask: Tensor) -> Tensor:
+    """The mean squared error of two `(batch, channels, samples)` where `mask` is true.
+
+    All rows hide equally many samples, so the mean over ranks is that of the joint batch.
+    """
+    return ((predicted - signal).square() * mask).sum() / (mask.sum() * signal.shape[1])
+
+
+class MaskedPrediction(Method):
+    """Restore the samples that were set to zero, scattered or in spans.
+
+    `ratio` is the hidden share, and `span` the length of a hidden run in samples. An encoder
+    without a decoder of its own gets a small one that reads the embedding.
+    """
+
+    default_encoder: ClassVar[str] = "sleepyco"
+
+    def __init__(self, encoder: nn.Module, *, ratio: Fraction = 0.25, span: Span = 1) -> None:
+        super().__init__(encoder)
+        self.augmented = False
+        self.ratio, self.span = ratio, span
+        own = isinstance(encoder, Decodable)
+        self.decoder = encoder.make_decoder() if own else _decoder(self.dim, self.channels)
+
+    def views(
+        self, batch: Tensor, augment: Augment, generator: torch.Generator
+    ) -> tuple[Tensor, ...]:
+        return batch, draw_mask(batch, self.ratio, self.span, generator)
+
+    def encode(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """What the decoder reads, and the embedding."""
+        if isinstance(self.encoder, Decodable):
+            features = self.encoder.features(x)
+            return features, self.encoder.pool(features)
+        embedding = self.encoder(x)
+        return embedding, embedding
+
+    def forward(self, signal: Tensor, mask: Tensor) -> dict[str, Tensor]:
+        features, _ = self.encode(signal.masked_fill(mask, 0))
+        return {"loss": masked_error(self.decoder(features), signal, mask)}
+
+
+def _decoder(dim: int, channels: int, width: int = 32) -> nn.Module:
+    """`(batch, dim)` to `width` features a second, and those to the second's samples."""
+    return nn.Sequential(
+        nn.Linear(dim, EPOCH_SECONDS * width),
+        nn.Unflatten(1, (EPOCH_SECONDS, width)),
+        nn.Linear(width, 4 * width),
+        nn.GELU(),
+        ToPatches(4 * width, channels, SAMPLE_RATE),
+    )

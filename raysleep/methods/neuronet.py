@@ -1,0 +1,117 @@
+"""NeuroNet: a contrastive masked autoencoder over frames (Lee et al., 2024, section 3.1)."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from raysleep.encoders.attention import Positions, Stack
+from raysleep.encoders.neuronet import NeuroNetT
+from raysleep.encoders.precision import widened
+from raysleep.encoders.sizes import Width
+from raysleep.errors import UserError
+from raysleep.methods.base import Augment, Method
+from raysleep.methods.heads import mlp
+from raysleep.methods.simclr import nt_xent
+from raysleep.settings import Fraction, NonNegative, Positive
+
+
+class NeuroNet(Method):
+    """Mask an epoch's frames twice, restore both sets, and contrast their class tokens.
+
+    The loss is equation 4, with `weight` for α. The `normalised` target is each frame's vector,
+    standardised and held constant. The `raw` one is the authors': the frame network can lower
+    that loss by shrinking its output.
+    """
+
+    default_encoder: ClassVar[str] = "neuronet-t"
+    quick: ClassVar[Mapping[str, Any]] = {"hidden": 128, "projection": 64}
+    encoder: NeuroNetT
+
+    def __init__(
+        self,
+        encoder: nn.Module,
+        *,
+        weight: NonNegative = 1.0,
+        temperature: Positive = 0.5,
+        ratio: Fraction = 0.75,
+        target: Literal["normalised", "raw"] = "normalised",
+        hidden: Width = 1024,
+        projection: Width = 512,
+    ) -> None:
+        if not isinstance(encoder, NeuroNetT):
+            raise UserError(
+                f"The method 'neuronet' masks frames, and the encoder {type(encoder).__name__} has "
+                "none. Use the encoder neuronet-t or neuronet-b, or the method 'hybrid'."
+            )
+        super().__init__(encoder)
+        self.augmented = False
+        self.weight, self.temperature, self.raw = weight, temperature, target == "raw"
+        frames = encoder.frame_count
+        self.kept = min(max(int(frames * (1 - ratio) + 1e-6), 1), frames - 1)
+        self.decoder = _Decoder(encoder)
+        self.projector = mlp(self.dim, hidden, projection, activation=nn.ELU)
+
+    def views(
+        self, batch: Tensor, augment: Augment, generator: torch.Generator
+    ) -> tuple[Tensor, ...]:
+        """The signal, and two `(batch, frames)` orders, of which the first frames stay visible."""
+        shape = (2, len(batch), self.encoder.frame_count)
+        return batch, *torch.rand(shape, generator=generator, device=batch.device).argsort(dim=2)
+
+    def forward(self, signal: Tensor, first: Tensor, second: Tensor) -> dict[str, Tensor]:
+        encoder, kept = self.encoder, self.kept
+        orders = torch.cat([first, second])
+        visible, masked = orders[:, :kept], orders[:, kept:]
+        z = self._describe(signal, first, second).repeat(2, 1, 1)
+        h = encoder.attend(encoder.embed(_take(z, visible)) + encoder.positions.table[visible])
+
+        target = widened(_take(z, masked))
+        if not self.raw:
+            target = F.layer_norm(target.detach(), target.shape[2:])
+        reconstruction = F.mse_loss(widened(self.decoder(h[:, 1:], orders)), target)
+        contrast = nt_xent(*self.projector(h[:, 0]).chunk(2), temperature=self.temperature)
+        loss = reconstruction + self.weight * contrast
+        return {"loss": loss, "reconstruction": reconstruction, "contrast": contrast}
+
+    def _describe(self, signal: Tensor, first: Tensor, second: Tensor) -> Tensor:
+        """Every frame's vector. A frame that neither view shows is only a target, and if targets
+        are constant it needs no backward pass: at the paper's ratio, that is half of them."""
+        frames, shown = self.encoder.frames(signal), 2 * self.kept
+        if self.raw or shown >= frames.shape[1]:
+            return self.encoder.describe(frames)
+        # Exactly `shown` frames an epoch, with all visible ones among them, keeps shapes fixed.
+        order = torch.minimum(first.argsort(), second.argsort()).argsort(stable=True)
+        with torch.no_grad():
+            unseen = self.encoder.describe(_take(frames, order[:, shown:]))
+        seen = self.encoder.describe(_take(frames, order[:, :shown]))
+        return _take(torch.cat([seen, unseen], dim=1), order.argsort())
+
+
+class _Decoder(nn.Module):
+    def __init__(self, encoder: NeuroNetT) -> None:
+        super().__init__()
+        width = encoder.decoder_width
+        self.embed = nn.Linear(encoder.dim, width)
+        self.mask_token = nn.Parameter(0.02 * torch.randn(width))
+        self.positions = Positions(encoder.frame_count, width)
+        self.stack = Stack(width, encoder.decoder_depth, encoder.heads)
+        self.predict = nn.Linear(width, encoder.frame_network.dim)
+
+    def forward(self, h: Tensor, orders: Tensor) -> Tensor:
+        """`(batch, kept, dim)` to the vectors of the other frames, as `orders` lists them.
+
+        Attention knows places only by their codes, so the tokens can stay shuffled.
+        """
+        rows, kept, _ = h.shape
+        masks = self.mask_token.expand(rows, orders.shape[1] - kept, -1)
+        tokens = torch.cat([self.embed(h), masks], dim=1) + self.positions.table[orders]
+        return self.predict(self.stack(tokens)[:, kept:])
+
+
+def _take(values: Tensor, places: Tensor) -> Tensor:
+    """From each row of `(batch, frames, ...)`, its frames at `(batch, count)` places."""
+    index = places.view(*places.shape, *(1,) * (values.dim() - 2))
+    return values.gather(1, index.expand(-1, -1, *values.shape[2:]))

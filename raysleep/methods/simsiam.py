@@ -1,0 +1,32 @@
+"""SimSiam (Chen and He, 2021)."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from raysleep.encoders.sizes import Width
+from raysleep.methods.base import Method
+from raysleep.methods.heads import mlp
+from raysleep.methods.precision import in_float32
+
+
+@in_float32
+def negative_cosine(predictions: Tensor, targets: Tensor) -> Tensor:
+    """Equation 3, on two `(batch, dim)`. No gradient reaches the targets."""
+    return -F.cosine_similarity(predictions, targets.detach()).mean()
+
+
+class SimSiam(Method):
+    """Predict the other view's projection through a stop-gradient, with one encoder."""
+
+    def __init__(
+        self, encoder: nn.Module, *, projection: Width = 512, bottleneck: Width = 128
+    ) -> None:
+        super().__init__(encoder)
+        self.projector = mlp(self.dim, projection, projection)
+        self.projector.append(nn.BatchNorm1d(projection, affine=False))
+        self.predictor = mlp(projection, bottleneck, projection)
+
+    def forward(self, first: Tensor, second: Tensor) -> dict[str, Tensor]:
+        z = self.projector(self.encoder(torch.cat([first, second])))
+        return {"loss": negative_cosine(self.predictor(z), z.roll(len(first), dims=0))}

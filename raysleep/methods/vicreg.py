@@ -1,0 +1,56 @@
+"""VICReg (Bardes et al., 2022)."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from raysleep.encoders.sizes import Width
+from raysleep.methods.gather import gather
+from raysleep.methods.heads import mlp
+from raysleep.methods.precision import in_float32
+from raysleep.methods.sines import OptionallySynthetic
+from raysleep.settings import NonNegative
+
+
+@in_float32
+def vicreg_terms(first: Tensor, second: Tensor) -> dict[str, Tensor]:
+    """The three terms for two `(batch, dim)`, the last two summed over the views.
+
+    Invariance is a mean over features too, as in the paper's pseudocode, for which its weights
+    were chosen.
+    """
+    z = gather(torch.stack([first, second], dim=1)).transpose(0, 1)
+    centred = z - z.mean(dim=1, keepdim=True)
+    covariance = centred.mT @ centred / (z.shape[1] - 1)
+    variances = covariance.diagonal(dim1=1, dim2=2)
+    return {
+        "invariance": F.mse_loss(first, second),
+        "variance": F.relu(1 - (variances + 1e-4).sqrt()).mean(dim=1).sum(),
+        "covariance": (covariance - variances.diag_embed()).square().sum() / z.shape[2],
+    }
+
+
+class VICReg(OptionallySynthetic):
+    """Make the views' projections agree, while each feature varies and no two covary.
+
+    `invariance`, `variance` and `covariance` are the paper's weights λ, μ and ν.
+    """
+
+    def __init__(
+        self,
+        encoder: nn.Module,
+        *,
+        invariance: NonNegative = 25.0,
+        variance: NonNegative = 25.0,
+        covariance: NonNegative = 1.0,
+        projection: Width = 512,
+        synthetic: bool = False,
+    ) -> None:
+        super().__init__(encoder, synthetic)
+        self.weights = {"invariance": invariance, "variance": variance, "covariance": covariance}
+        self.projector = mlp(self.dim, projection, projection, projection)
+
+    def forward(self, first: Tensor, second: Tensor) -> dict[str, Tensor]:
+        terms = vicreg_terms(*self.projector(self.encoder(torch.cat([first, second]))).chunk(2))
+        weighted = [weight * terms[name] for name, weight in self.weights.items()]
+        return {"loss": torch.stack(weighted).sum(), **terms}
