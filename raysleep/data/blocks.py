@@ -6,7 +6,7 @@ blocks make a well-mixed batch without any shuffle of the whole store.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from raysleep.data.manifest import Recording
 from raysleep.data.scaling import Normalisation, normalise
 from raysleep.data.store import Store, read_night
+from raysleep.files import Location
 
 TARGET_BLOCKS = 2048
 """Blocks grow from 32 to 256 epochs to keep their number near this."""
@@ -49,6 +50,15 @@ def plan_blocks(entries: Sequence[Recording]) -> list[BlockPlan]:
     return [BlockPlan(entry, offset, n) for entry, n in strides for offset in range(n)]
 
 
+def cut_blocks(store: Location, plans: Sequence[BlockPlan]) -> Iterator[Block]:
+    """Read the blocks of whole recordings, holding one night at a time."""
+    for plan in plans:
+        if plan.offset == 0:
+            night = read_night(store, plan.entry)
+        rows = slice(plan.offset, None, plan.stride)
+        yield Block(night.signal[rows], night.stage[rows])
+
+
 class Blocks(ABC):
     """Some people's epochs, wherever they are held."""
 
@@ -68,12 +78,7 @@ class MemoryBlocks(Blocks):
 
     def __init__(self, store: Store, subjects: Sequence[str]) -> None:
         super().__init__(plan_blocks(store.recordings(subjects)))
-        self._blocks: list[Block] = []
-        for plan in self.plans:
-            if plan.offset == 0:
-                night = read_night(store.location, plan.entry)
-            rows = slice(plan.offset, None, plan.stride)
-            self._blocks.append(Block(night.signal[rows], night.stage[rows]))
+        self._blocks = list(cut_blocks(store.location, self.plans))
 
     def get(self, indices: Sequence[int]) -> list[Block]:
         return [self._blocks[index] for index in indices]

@@ -104,7 +104,7 @@ class Standing(Settings):
 
 
 def leaderboard(trials: Iterable[Trial]) -> list[Standing]:
-    """Best first. A recipe trained for longer stands above one stopped early, whatever its score."""
+    """Best first. A recipe trained longer stands above one stopped early, whatever its score."""
     repeats: dict[tuple[str, int], list[Trial]] = defaultdict(list)
     for trial in trials:
         if trial.score is not None:

@@ -42,16 +42,16 @@ def cluster_address() -> str | None:
                 f"RAY_ADDRESS is {address}, and raysleep must run on a node of that cluster. "
                 "Put `ray job submit --` before the command, or unset RAY_ADDRESS."
             )
-        return _running_here() or "auto"
+        return running_here() or "auto"
     if address and address != "auto" and not _answers(address):
         raise UserError(
             f"No Ray cluster answers at RAY_ADDRESS={address}. "
             "Start it, or unset RAY_ADDRESS to run on this machine alone."
         )
-    return address or _running_here()
+    return address or running_here()
 
 
-def _running_here() -> str | None:
+def running_here() -> str | None:
     # A cluster that was killed leaves its address behind.
     with suppress(OSError):
         address = address_file().read_text().strip()

@@ -1,4 +1,4 @@
-"""Reading the YAML that users write: spaces, recipes and `--set` values."""
+"""The YAML that users read and write: spaces, recipes and `--set` values."""
 
 import re
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Any
 import yaml
 
 from raysleep.errors import UserError
+from raysleep.files import Location
 from raysleep.text import read_text
 
 MAX_BYTES = 2**18
@@ -76,3 +77,7 @@ def _check_size(root: yaml.Node | None, source: str) -> None:
             pending += [(part, depth + 1) for pair in node.value for part in pair]
         elif isinstance(node, yaml.SequenceNode):
             pending += [(item, depth + 1) for item in node.value]
+
+
+def write_yaml(where: Location, values: dict[str, Any]) -> None:
+    where.write(yaml.safe_dump(values, sort_keys=False, allow_unicode=True).encode())

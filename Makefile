@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# A command to run the demo, tests and benchmarks under, such as a network sandbox.
+RUN ?=
+# Further arguments, as in `make demo ARGS="--trials 20"`.
+ARGS ?=
+
+.PHONY: install demo test test-fast lint bench
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+demo: install
+	$(RUN) $(BIN)/python -m raysleep.search severity $(ARGS)
+
+test: install
+	$(RUN) $(BIN)/pytest $(ARGS)
+
+test-fast: install
+	$(RUN) $(BIN)/pytest -m 'not ray and not slow and not on_request' $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	$(RUN) $(BIN)/python -m benchmarks $(ARGS)

@@ -1,0 +1,58 @@
+from typing import Annotated
+
+from typer import Argument, Option
+
+from raysleep.cli import flags
+
+
+def command(
+    space: Annotated[str, Argument(help="A name from `raysleep list`, or a YAML file.")],
+    data: flags.Data = None,
+    name: flags.Name = None,
+    workspace: flags.Workspace = None,
+    trials: Annotated[int | None, Option(min=1, help="How many trials to run.")] = None,
+    max_steps: flags.MaxSteps = None,
+    time_budget: Annotated[
+        str | None, Option(metavar="TIME", help="End the trials after, say, 90s, 20m or 2h.")
+    ] = None,
+    quick: flags.Quick = False,
+    seed: flags.Seed = None,
+    stages: flags.Stages = None,
+    promote: Annotated[
+        int | None, Option(min=0, metavar="K", help="Confirm and register the best K; 0 for none.")
+    ] = None,
+    assignments: flags.Assignments = None,
+    resume: flags.Resume = False,
+    dry_run: flags.DryRun = False,
+    workers_per_trial: flags.Workers = None,
+    cpus_per_worker: flags.Cpus = None,
+    gpus_per_worker: flags.Gpus = None,
+    concurrency: Annotated[
+        int | None,
+        Option(
+            min=1, help="Trials at once. Default: all that fit.", rich_help_panel=flags.RESOURCES
+        ),
+    ] = None,
+) -> None:
+    """Search a space for the best recipe, then confirm, evaluate and register the winners."""
+    from raysleep.cli.findings import search_and_show
+    from raysleep.search.driver import Options
+    from raysleep.search.request import Request, parse_duration
+    from raysleep.settings import validate
+
+    request = {
+        "space": space,
+        "data": data,
+        "quick": quick or None,
+        "trials": trials,
+        "max_steps": max_steps,
+        "seed": seed,
+        "stages": stages,
+        "promote": promote,
+        "assignments": assignments or None,
+        "workers_per_trial": workers_per_trial,
+        "cpus_per_worker": cpus_per_worker,
+        "gpus_per_worker": gpus_per_worker,
+    }
+    options = Options(name, workspace, resume, dry_run, parse_duration(time_budget), concurrency)
+    search_and_show(validate(Request, request), options)

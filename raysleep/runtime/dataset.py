@@ -1,0 +1,118 @@
+"""Reading the store with Ray Data, once, into blocks that every trial and worker shares.
+
+Ray's object store holds the blocks, spills them to disk when they outgrow it, and reads them
+again from the store if their node is lost.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import ray
+import ray.data
+from ray.data.block import BlockMetadata
+
+from raysleep.data.blocks import Block, BlockPlan, Blocks, cut_blocks, plan_blocks
+from raysleep.data.store import Store
+from raysleep.errors import UserError
+from raysleep.files import Location
+from raysleep.stages import EPOCH_SAMPLES
+
+EPOCHS_A_TASK = 2000
+
+
+class RayBlocks(Blocks):
+    def __init__(self, plans: Sequence[BlockPlan], references: Sequence[ray.ObjectRef]) -> None:
+        super().__init__(plans)
+        self._references = list(references)
+
+    def get(self, indices: Sequence[int]) -> list[Block]:
+        tables = ray.get([self._references[index] for index in indices])
+        return [_unpack(table, self.plans[i]) for i, table in zip(indices, tables, strict=True)]
+
+    def prefetch(self, indices: Sequence[int]) -> None:
+        wanted = [self._references[index] for index in indices]
+        ray.wait(wanted, num_returns=len(wanted), timeout=0, fetch_local=True)
+
+
+def read_blocks(store: Store, *groups: Sequence[str]) -> list[RayBlocks]:
+    """Read each group of people, in one pass. Nobody else's files are opened."""
+    plans = [plan_blocks(store.recordings(subjects)) for subjects in groups]
+    context = ray.data.DataContext.get_current().copy()
+    context.target_max_block_size = 1  # So that each of our blocks stays a block of its own.
+    context.execution_options.preserve_order = True
+    context.enable_progress_bars = False
+    with ray.data.DataContext.current(context):
+        source = _StoreSource(store.location, list(itertools.chain(*plans)))
+        dataset = ray.data.read_datasource(
+            source,
+            # Readers reserve no CPU: those that replace lost blocks would wait behind the trials.
+            num_cpus=0,
+            compute=ray.data.TaskPoolStrategy(
+                size=max(1, int(ray.cluster_resources().get("CPU", 1)))
+            ),
+            override_num_blocks=len(source.shares),
+        )
+        try:
+            references = dataset.materialize().to_arrow_refs()
+        except ray.exceptions.RayTaskError as error:
+            if isinstance(error.cause, UserError):
+                raise error.cause from None
+            raise
+    if len(references) != sum(map(len, plans)):
+        raise RuntimeError("Ray Data regrouped the store's blocks.")
+    ends = itertools.accumulate(map(len, plans))
+    return [
+        RayBlocks(p, references[end - len(p) : end]) for p, end in zip(plans, ends, strict=True)
+    ]
+
+
+class _StoreSource(ray.data.Datasource):
+    def __init__(self, store: Location, plans: Sequence[BlockPlan]) -> None:
+        super().__init__()
+        self.store = store
+        self.shares: list[list[BlockPlan]] = [[]]
+        for plan in plans:
+            if plan.offset == 0 and sum(p.rows for p in self.shares[-1]) >= EPOCHS_A_TASK:
+                self.shares.append([])
+            self.shares[-1].append(plan)
+
+    def estimate_inmemory_data_size(self) -> None:
+        """Unknown, or Ray would split each task's output to suit its own block size."""
+
+    def get_read_tasks(self, *arguments: Any, **options: Any) -> list[ray.data.ReadTask]:
+        return [
+            ray.data.ReadTask(
+                partial(_read, self.store, share),
+                BlockMetadata(
+                    num_rows=len(share), size_bytes=None, input_files=None, exec_stats=None
+                ),
+            )
+            for share in self.shares
+        ]
+
+
+def _read(store: Location, plans: Sequence[BlockPlan]) -> Iterator[pa.Table]:
+    """Each block as a table of one row, which Ray cannot cut."""
+    for plan, block in zip(plans, cut_blocks(store, plans), strict=True):
+        columns = {"signal": _cell(block.signal), "stage": _cell(block.stage)}
+        yield pa.table({"key": [_key(plan)], **columns})
+
+
+def _key(plan: BlockPlan) -> str:
+    return f"{plan.entry.file}:{plan.offset}"
+
+
+def _cell(values: np.ndarray) -> pa.Array:
+    return pa.LargeListArray.from_arrays([0, values.size], values.reshape(-1))
+
+
+def _unpack(table: pa.Table, plan: BlockPlan) -> Block:
+    """Views of the object store's memory; nothing is copied."""
+    if table["key"][0].as_py() != _key(plan):
+        raise RuntimeError("Ray Data reordered the store's blocks.")
+    signal, stage = (table[name].chunk(0).flatten().to_numpy() for name in ("signal", "stage"))
+    return Block(signal.reshape(plan.rows, -1, EPOCH_SAMPLES), stage)

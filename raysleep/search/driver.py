@@ -1,0 +1,188 @@
+"""A search from start to end: plan, read, try, confirm, report."""
+
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from raysleep.results.folder import SearchFolder
+from raysleep.results.records import SearchRecord, Summary, leaderboard
+from raysleep.results.workspace import Workspace, check_name, claim
+from raysleep.runtime.interrupts import interruptible
+from raysleep.runtime.logs import Log
+from raysleep.runtime.resources import Plan
+from raysleep.search.identity import check_unchanged, find_resumable, new_record, resumed_record
+from raysleep.search.launch import Launch, exclusive
+from raysleep.search.ledger import Ledger
+from raysleep.search.mirror import Mirror
+from raysleep.search.observer import Observer
+from raysleep.search.request import Request
+from raysleep.search.setup import Setup, set_up
+from raysleep.search.yaml_file import write_yaml
+from raysleep.tracking.client import patiently
+from raysleep.training.recipe import Recipe
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments that concern one invocation, and that a resumed search does not inherit."""
+
+    name: str | None = None
+    workspace: str | None = None
+    resume: bool = False
+    dry_run: bool = False
+    time_budget: float | None = None
+    concurrency: int | None = None
+    new_trials: bool = True
+
+
+@dataclass(frozen=True)
+class Outcome:
+    setup: Setup
+    folder: SearchFolder
+
+
+def run_search(request: Request, options: Options, observer: Observer, log: Log) -> Outcome | None:
+    """Run or resume a search. A dry run shows the plan, and returns None."""
+    workspace = Workspace.find(options.workspace)
+    with ExitStack() as stack:
+        folder = None
+        if options.resume:
+            folder = find_resumable(workspace, options.name, Path(request.space).stem)
+            stack.enter_context(exclusive(folder.location))
+            if options.new_trials:
+                request = request.over(folder.record().request)
+        elif options.name is not None:
+            check_name(workspace.searches, options.name)
+        setup = stack.enter_context(set_up(request, workspace, options.dry_run))
+        if folder:
+            check_unchanged(folder.record(), setup)
+        launch = Launch(stack, setup, setup.space.trial_count, options.concurrency)
+        if options.dry_run:
+            place = folder.location if folder else workspace.searches / (options.name or "…")
+            observer.plan(setup, launch.plan, str(place))
+            return None
+        launch.check_nodes()
+        if folder:
+            record = folder.record()
+            if options.new_trials:
+                record = resumed_record(record, setup, launch.plan, len(folder.trials()))
+        else:
+            folder = SearchFolder(claim(workspace.searches, options.name, setup.space_name))
+            stack.enter_context(exclusive(folder.location))
+            record = new_record(folder.location.name, setup, launch.plan)
+        log.keep_at(folder.location / "ray.log")
+        observer.plan(setup, launch.plan, str(folder.location))
+        _Search(setup, folder, record, observer).run(launch, options)
+        return Outcome(setup, folder)
+
+
+class _Search:
+    def __init__(
+        self, setup: Setup, folder: SearchFolder, record: SearchRecord, observer: Observer
+    ) -> None:
+        self.setup, self.folder, self.observer = setup, folder, observer
+        resumed = (folder.location / "summary.json").exists()
+        self.summary = (
+            folder.summary() if resumed else Summary(split=record.split, simulated=record.simulated)
+        )
+        self._revise(state="running")
+        write_yaml(folder.location / "space.yaml", record.space)
+        folder.save_record(record)
+        self.ledger = Ledger(folder, record, lambda _: self._show_trials())
+        self.mirror = Mirror(self.ledger, setup.workspace, observer.note)
+
+    def run(self, launch: Launch, options: Options) -> None:
+        try:
+            self.observer.phase("Starting Ray and reading the store")
+            with interruptible(self._farewell):
+                launch.start()
+            with interruptible(self._farewell):
+                self._search(launch.plan, options)
+        except BaseException:
+            self._abandon()
+            raise
+
+    def _search(self, plan: Plan, options: Options) -> None:
+        # Ray's libraries take seconds to import, which no refusal or dry run should wait for.
+        from raysleep.analysis.report import write_report
+        from raysleep.runtime.dataset import read_blocks
+        from raysleep.search.promotion import promote
+        from raysleep.search.scoring import Scorer
+        from raysleep.search.trial import Shared
+        from raysleep.search.tuning import run_trials
+
+        setup, ledger, note = self.setup, self.ledger, self.observer.note
+        torch.set_num_threads(plan.shape.cpus)  # As in the trials, so that the baselines compare.
+        train, validation = read_blocks(setup.store, setup.split.train, setup.split.validation)
+        scorer = Scorer(train, validation, setup.stages, setup.space.probe)
+        ended = [trial for trial in ledger.trials.values() if trial.status != "running"]
+        if options.new_trials and len(ended) < ledger.record.trials:
+            self.observer.phase("Searching")
+            self._show_trials()
+            shared = Shared(self.folder, train, scorer, plan.shape, ledger.record.rungs)
+            run_trials(ledger, setup.space, setup.describe, shared, plan, options.time_budget)
+        ledger.prune()
+        self._rank(scorer)
+        self.mirror.stop()
+        patiently(self.mirror.send, note)
+        ledger.save_tables()
+        if self.summary.best and setup.space.promote:
+            self._revise(**promote(setup, ledger, train, plan, self.mirror.runs, self.observer))
+        self._name_winner()
+        unfinished = any(trial.status == "running" for trial in ledger.trials.values())
+        self._revise(
+            state="interrupted" if unfinished else "finished" if self.summary.best else "failed"
+        )
+        self.observer.phase("Writing the report")
+        write_report(self.folder)
+        patiently(lambda: self.mirror.send(interrupted=True), note)
+        patiently(lambda: self.mirror.runs.log_summary(self.folder, self.summary), note)
+
+    def _rank(self, scorer: Any) -> None:
+        if standings := leaderboard(self.ledger.trials.values()):
+            best, channels = standings[0], len(self.ledger.record.channels)
+            self._revise(best=best, baselines=scorer.baselines(Recipe(**best.recipe), channels))
+
+    def _name_winner(self) -> None:
+        """Write the winning recipe, and the command that trains it again."""
+        best, promoted, setup = self.summary.best, self.summary.promoted, self.setup
+        if best is None:
+            return
+        recipe = best.recipe
+        if promoted and promoted[0].trial is not None:
+            recipe = {**self.ledger.trials[promoted[0].trial].recipe, "seed": promoted[0].seeds[0]}
+        file = self.folder.location / "best.yaml"
+        shared = setup.space.model_dump(mode="json", include={"version", "split", "probe"})
+        write_yaml(file, {**shared, "recipe": recipe})
+        flags = {
+            "--data": setup.store.location,
+            "--stages": setup.request.stages,
+            "--workers": setup.request.workers_per_trial,
+            "--cpus-per-worker": setup.request.cpus_per_worker,
+        }
+        given = [word for pair in flags.items() if pair[1] for word in pair]
+        self._revise(reproduce=setup.command("pretrain", file, *given))
+
+    def _revise(self, **changes: Any) -> None:
+        self.summary = self.summary.model_copy(update=changes)
+        self.folder.save_summary(self.summary)
+
+    def _show_trials(self) -> None:
+        self.observer.trials(self.ledger.record, list(self.ledger.trials.values()))
+
+    def _farewell(self) -> None:
+        name = self.ledger.record.name
+        command = self.setup.command("search", self.setup.request.space, "--name", name, "--resume")
+        self.observer.note(f"Interrupted. Nothing finished is lost. To go on:\n  {command}")
+
+    def _abandon(self) -> None:
+        """Leave the folder and MLflow saying that nothing runs, as far as time allows."""
+        self._revise(state="interrupted")
+        self.ledger.save_tables()
+        if self.mirror.stop(timeout=10):
+            with suppress(Exception):  # MLflow may be why we are here. `--resume` catches it up.
+                self.mirror.runs.parent.set_status("KILLED")
+                self.mirror.send(interrupted=True)

@@ -1,0 +1,116 @@
+"""From a request to all that a run needs, checked before Ray starts."""
+
+import os
+import shlex
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from raysleep.data.feed import check_batch_size
+from raysleep.data.simulate import simulate
+from raysleep.data.splits import Split, missing_stages, split_people, stage_counts
+from raysleep.data.store import Store
+from raysleep.errors import UserError
+from raysleep.files import Location
+from raysleep.results.workspace import Workspace
+from raysleep.search.catalogue import load_space
+from raysleep.search.request import Request
+from raysleep.search.space import Space
+from raysleep.stages import STAGES, parse_stages
+from raysleep.tracking.client import check_tracking
+from raysleep.training.assembly import recipe_warnings
+from raysleep.training.pretrained import EncoderCard
+from raysleep.training.recipe import Recipe
+
+
+@dataclass(frozen=True)
+class Setup:
+    request: Request
+    """With `data` and `quick` settled, so that a resumed run means the same."""
+    workspace: Workspace
+    space: Space
+    store: Store
+    split: Split
+    stages: tuple[int, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def space_name(self) -> str:
+        return Path(self.request.space).stem
+
+    @property
+    def stage_names(self) -> tuple[str, ...]:
+        return tuple(STAGES[code] for code in self.stages)
+
+    def describe(self, recipe: Recipe) -> EncoderCard:
+        """The card of an encoder from `recipe`; a UserError if it cannot be trained here."""
+        card = EncoderCard.describe(recipe, self.store, self.split.train, self.split)
+        epochs = (
+            stage_counts(self.store, self.split.train).total() if card.seen else recipe.batch_size
+        )
+        check_batch_size(recipe.batch_size, epochs, self.request.workers_per_trial or 1)
+        return card
+
+    def command(self, *words: object) -> str:
+        """A raysleep command on this workspace, ready to paste into a shell."""
+        usual = self.workspace == Workspace.find() and "RAYSLEEP_HOME" not in os.environ
+        place = [] if usual else ["--workspace", self.workspace.location]
+        return shlex.join(map(str, ["raysleep", *words, *place]))
+
+
+@contextmanager
+def set_up(request: Request, workspace: Workspace, dry_run: bool = False) -> Iterator[Setup]:
+    data = request.data or os.environ.get("RAYSLEEP_DATA")
+    if request.data == "":
+        raise UserError("--data is empty. Give a store, or leave it out to use simulated nights.")
+    quick = bool(request.quick) or not data
+    space = load_space(request.space, request.changes, quick=quick)
+    stages = parse_stages(request.stages)
+    check_tracking(workspace.tracking_uri)
+    with tempfile.TemporaryDirectory() as scratch:
+        store = Store.open(data) if data else _simulated(workspace, scratch if dry_run else None)
+        store.verify()
+        split = split_people(store, space.split)
+        notes = [] if data else ["No --data, so this run uses simulated nights and a quick budget."]
+        notes += _stage_notes(store, split, stages)
+        channels = len(store.manifest.channels)
+        named = [space.control, *map(space.recipe_at, space.planned)]
+        notes += dict.fromkeys(note for r in named for note in recipe_warnings(r, channels))
+        settled = request.model_copy(update={"data": str(store.location), "quick": quick})
+        setup = Setup(settled, workspace, space, store, split, stages, tuple(notes))
+        for recipe in space.samples():
+            setup.describe(recipe)
+        yield setup
+
+
+def _simulated(workspace: Workspace, scratch: str | None) -> Store:
+    """The workspace's simulated cohort, made on first use. A dry run makes it in `scratch`."""
+    location = workspace.location / "simulated"
+    if (location / "manifest.json").exists():
+        return Store.open(location)
+    if scratch:
+        return simulate(Location.of(scratch))
+    with workspace.lock("simulated"):
+        if (location / "manifest.json").exists():
+            return Store.open(location)
+        (location / "epochs").remove()  # What a killed run left.
+        return simulate(location)
+
+
+def _stage_notes(store: Store, split: Split, stages: tuple[int, ...]) -> list[str]:
+    missing = missing_stages(store, split, stages)
+    people = {"train": "training", "validation": "validation", "test": "test"}
+    for part in ("train", "validation"):
+        if len(stages) - len(missing.get(part, ())) < 2:
+            raise UserError(
+                f"The {people[part]} people of {store.location} lack {', '.join(missing[part])}, "
+                "which leaves fewer than two stages to tell apart. Choose other --stages, "
+                "or another split with --set split.seed=N."
+            )
+    return [
+        f"The {people[part]} people lack {', '.join(names)}. "
+        + ("The probe cannot learn those." if part == "train" else "Scores average the rest.")
+        for part, names in missing.items()
+    ]

@@ -1,0 +1,178 @@
+"""Ray Tune, with a searcher and a scheduler whose whole state is the ledger.
+
+Tune's own restore needs its pickled state, which lags behind a killed driver and ties a search
+to one version of Ray. Here `--resume` starts a new Tune run, which replays the ledger.
+"""
+
+import os
+import tempfile
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+from unittest.mock import patch
+
+from ray import tune
+from ray.tune.schedulers import ASHAScheduler, FIFOScheduler
+from ray.tune.search import Searcher
+
+from raysleep.errors import UserError
+from raysleep.evaluation.collapse import is_collapsed
+from raysleep.results.records import Trial
+from raysleep.runtime.resources import Plan
+from raysleep.search import turns
+from raysleep.search.ledger import Ledger
+from raysleep.search.space import Space
+from raysleep.search.suggestions import Suggester
+from raysleep.search.trial import Assignment, Shared, TrialActor
+from raysleep.training.pretrained import EncoderCard
+from raysleep.training.recipe import Recipe
+from raysleep.training.session import failure_reason
+
+RESTARTS = 3
+"""How often a trial whose process or node died is started again."""
+Describe = Callable[[Recipe], EncoderCard]
+
+
+def run_trials(
+    ledger: Ledger,
+    space: Space,
+    describe: Describe,
+    shared: Shared,
+    plan: Plan,
+    time_budget: float | None,
+) -> None:
+    """Run every trial that the ledger lacks, or left unfinished."""
+    environment = {
+        "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
+        "TUNE_DISABLE_SIGINT_HANDLER": "1",
+        "TUNE_DISABLE_STRICT_METRIC_CHECKING": "1",
+        "TUNE_GLOBAL_CHECKPOINT_S": "86400",
+        "TUNE_MAX_PENDING_TRIALS_PG": str(plan.concurrency),
+        "RAY_AIR_NEW_OUTPUT": "0",
+    }
+    # With several workers the actor only supervises, and must leave every CPU to them.
+    bundle = plan.shape.bundle if plan.shape.workers == 1 else {"memory": 2**20}
+    ledger.announce_turns()
+    with patch.dict(os.environ, environment), tempfile.TemporaryDirectory() as scratch:
+        tune.run(
+            tune.with_parameters(TrialActor, shared=shared),
+            search_alg=LedgerSearcher(ledger, space, describe, plan.concurrency),
+            scheduler=LedgerScheduler(ledger, space.reduction),
+            num_samples=-1,
+            resources_per_trial=tune.PlacementGroupFactory([bundle]),
+            reuse_actors=True,
+            max_failures=RESTARTS,
+            raise_on_failed_trial=False,
+            time_budget_s=time_budget,
+            storage_path=scratch,
+            trial_dirname_creator=lambda trial: trial.trial_id,
+            verbose=0,
+        )
+    for number, trial in ledger.trials.items():
+        if trial.status == "running" and time_budget:
+            ledger.update(number, status="stopped", reason="the time budget ran out")
+    turns.clear(ledger.folder.location)
+
+
+class LedgerSearcher(Searcher):
+    """Hands out unfinished trials first, then new ones."""
+
+    def __init__(self, ledger: Ledger, space: Space, describe: Describe, concurrency: int) -> None:
+        super().__init__()
+        self.ledger, self.space, self.describe = ledger, space, describe
+        self.concurrency = concurrency
+        self.suggester = Suggester(space, ledger.record.concurrency)
+        self.unfinished = [n for n, trial in ledger.trials.items() if trial.status == "running"]
+        self.live: set[str] = set()
+
+    def suggest(self, trial_id: str) -> Any:
+        while len(self.live) < self.concurrency:
+            trials = self.ledger.trials
+            number = self.unfinished.pop(0) if self.unfinished else len(trials)
+            if number not in trials:
+                if number >= self.ledger.record.trials:
+                    return Searcher.FINISHED
+                if not self._add(number, trials):
+                    return None
+            trial = self.ledger.trials[number]
+            if trial.status == "running":
+                self.live.add(trial_id)
+                return {"assignment": Assignment(number, self.describe(Recipe(**trial.recipe)))}
+        return None
+
+    def _add(self, number: int, trials: dict[int, Trial]) -> bool:
+        space, repeat = self.space, number % self.space.seeds
+        point = self.suggester.point(number, trials)
+        if point is None:
+            return False
+        outcome: dict[str, Any] = {}
+        try:
+            recipe = self.describe(space.recipe_at(point, repeat)).recipe.model_dump(mode="json")
+        except UserError as error:  # Values that are each allowed may be impossible together.
+            recipe, outcome = (
+                space.values_at(point, repeat),
+                {"status": "failed", "reason": str(error)},
+            )
+        params = space.params_at(point, recipe)
+        self.ledger.add(Trial(trial=number, params=params, recipe=recipe, **outcome))
+        return True
+
+    def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
+        self.live.discard(trial_id)
+
+    def save(self, checkpoint_path: str) -> None:
+        """The ledger is saved already."""
+
+
+class LedgerScheduler(FIFOScheduler):
+    """Records each report, and lets Ray's ASHA decide at the rungs."""
+
+    def __init__(self, ledger: Ledger, reduction: int) -> None:
+        super().__init__()
+        self.ledger, self.reduction = ledger, reduction
+        self.rungs = ledger.record.rungs
+        top = reduction ** (len(self.rungs) - 1)
+        self.asha = ASHAScheduler("budget", "score", "max", top, 1, reduction)
+        self._known: set[int] = set()
+        for number, trial in ledger.trials.items():
+            for rung, steps in enumerate(self.rungs[:-1]):
+                if steps in trial.scores:
+                    self._survives(number, rung, trial.scores[steps])
+
+    def _survives(self, number: int, rung: int, score: float) -> bool:
+        # Tune's ids change with each resume; the ledger's numbers do not.
+        trial: Any = SimpleNamespace(trial_id=str(number))
+        controller: Any = None
+        if number not in self._known:
+            self._known.add(number)
+            self.asha.on_trial_add(controller, trial)
+        result = {"budget": self.reduction**rung, "score": score}
+        return bool(self.asha.on_trial_result(controller, trial, result) == self.CONTINUE)
+
+    def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
+        number = trial.config["assignment"].trial
+        known, curve = self.ledger.trials[number], result["curve"]
+        changes: dict[str, Any] = {"placement": result["placement"] or known.placement}
+        # A restarted trial first goes over ground that the ledger has covered.
+        if curve and (not known.curve or curve[-1].step > known.curve[-1].step):
+            changes["curve"] = curve
+            if "rung" in result:
+                changes |= self._verdict(number, result["rung"], curve[-1].metrics)
+        if "failure" in result:
+            changes |= {"status": "failed", "reason": result["failure"]}
+        self.ledger.update(number, **changes)
+        return str(self.STOP if "status" in changes else self.CONTINUE)
+
+    def _verdict(self, number: int, rung: int, metrics: dict[str, float]) -> dict[str, Any]:
+        verdict: dict[str, Any] = {"collapsed": is_collapsed(metrics)}
+        if rung == len(self.rungs) - 1:
+            return {**verdict, "status": "completed"}
+        if self._survives(number, rung, metrics["score"]):
+            return verdict
+        return {**verdict, "status": "stopped", "reason": f"behind at step {self.rungs[rung]}"}
+
+    def on_trial_error(self, tune_controller: Any, trial: Any) -> None:
+        if trial.status != trial.ERROR:  # One that Tune will start again is marked so already.
+            error = trial.get_pickled_error() or RuntimeError("its process died repeatedly")
+            number = trial.config["assignment"].trial
+            self.ledger.update(number, status="failed", reason=failure_reason(error))

@@ -1,0 +1,112 @@
+"""Writing one MLflow run. Every call can be repeated, so a crash duplicates nothing."""
+
+import json
+import platform
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.metadata import version
+from itertools import islice
+from typing import Any
+
+import raysleep
+from raysleep.curves import Point
+from raysleep.tracking.client import Tracker
+
+KEY_TAG = "raysleep.key"
+"""Names a run uniquely, so that one whose creation went unrecorded is found again."""
+PARAMS_A_CALL = 100
+METRICS_A_CALL = 800
+
+
+def versions() -> dict[str, str]:
+    libraries = ("torch", "ray", "mlflow", "hyperopt", "scikit-learn", "numpy")
+    own = {"raysleep": raysleep.__version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in libraries}
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested values under dotted keys."""
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+class Run:
+    def __init__(self, tracker: Tracker, run_id: str) -> None:
+        self.client, self.id = tracker.client, run_id
+        self._logged_step: int | None = None
+
+    @classmethod
+    def ensure(
+        cls,
+        tracker: Tracker,
+        key: str,
+        name: str,
+        tags: Mapping[str, str],
+        started: int | None = None,
+    ) -> "Run":
+        """The run with this key, which must be of our own making: it goes into a query."""
+        client, experiment = tracker.client, tracker.experiment_id
+        found = client.search_runs([experiment], f"tags.`{KEY_TAG}` = '{key}'", max_results=1)
+        run = (
+            found[0]
+            if found
+            else client.create_run(experiment, started, {**tags, KEY_TAG: key}, name)
+        )
+        return cls(tracker, run.info.run_id)
+
+    def log_params(self, params: Mapping[str, Any]) -> None:
+        from mlflow.entities import Param
+
+        entries = {_key(key): _text(value) for key, value in params.items() if value is not None}
+        pending = (Param(key, value) for key, value in entries.items())
+        while batch := list(islice(pending, PARAMS_A_CALL)):
+            self.client.log_batch(self.id, params=batch)
+
+    def log_tags(self, tags: Mapping[str, Any]) -> None:
+        from mlflow.entities import RunTag
+
+        self.client.log_batch(self.id, tags=[RunTag(k, _text(v)) for k, v in tags.items()])
+
+    def log_curve(self, curve: Sequence[Point]) -> None:
+        """Log the points that the run lacks, each whole or not at all."""
+        if self._logged_step is None:
+            logged = self.client.get_metric_history(self.id, "loss")
+            self._logged_step = max((metric.step for metric in logged), default=0)
+        known, self._logged_step = self._logged_step, None  # Unknown again, should a call fail.
+        fresh = [point for point in curve if point.step > known]
+        size = METRICS_A_CALL // max((len(point.metrics) for point in fresh), default=1) or 1
+        for start in range(0, len(fresh), size):
+            self._log_points(fresh[start : start + size])
+        self._logged_step = fresh[-1].step if fresh else known
+
+    def log_results(self, results: Mapping[str, float], step: int, timestamp: int) -> None:
+        """Log single values, but for those that the run already shows."""
+        shown = self.client.get_run(self.id).data.metrics
+        fresh = {key: value for key, value in results.items() if shown.get(_key(key)) != value}
+        self._log_points([Point(step=step, seconds=0, timestamp=timestamp, metrics=fresh)])
+
+    def _log_points(self, points: Sequence[Point]) -> None:
+        from mlflow.entities import Metric
+
+        metrics = [
+            Metric(_key(key), value, point.timestamp, point.step)
+            for point in points
+            for key, value in point.metrics.items()
+        ]
+        self.client.log_batch(self.id, metrics)
+
+    def set_status(self, status: str, name: str | None = None) -> None:
+        self.client.update_run(self.id, status, name)
+        if status != "RUNNING":
+            self.client.set_terminated(self.id, status)
+
+
+def _key(key: str) -> str:
+    return re.sub(r"[^\w.\- ]", "_", key)[:250]
+
+
+def _text(value: Any) -> str:
+    return (value if isinstance(value, str) else json.dumps(value))[:5000]

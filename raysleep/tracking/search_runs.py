@@ -1,0 +1,112 @@
+"""A search in MLflow: a parent run, and a child run for each trial."""
+
+import tempfile
+import time
+from pathlib import Path
+
+from raysleep.results.folder import SearchFolder
+from raysleep.results.records import SearchRecord, Summary, Trial
+from raysleep.tracking.client import Tracker
+from raysleep.tracking.runs import Run, flatten
+
+PARENT_STATUS = {
+    "running": "RUNNING",
+    "interrupted": "KILLED",
+    "finished": "FINISHED",
+    "failed": "FAILED",
+}
+ARTIFACTS = (
+    "space.yaml",
+    "best.yaml",
+    "summary.json",
+    "leaderboard.csv",
+    "trials.parquet",
+    "report.html",
+)
+
+
+class SearchRuns:
+    def __init__(self, tracker: Tracker, record: SearchRecord) -> None:
+        self.tracker, self.record = tracker, record
+        self.label = record.name + (" (simulated)" if record.simulated else "")
+        self.parent = Run.ensure(tracker, record.id, self.label, self.tags("search"))
+        self.parent.log_params(
+            {
+                "space": record.space_name,
+                "strategy": record.strategy,
+                "stages": ",".join(record.stages),
+                "budget": record.rungs[-1],
+                "fingerprint": record.fingerprint,
+            }
+        )
+        self.parent.log_tags({"mlflow.note.content": record.description, "store": record.store})
+        self.parent.set_status("RUNNING")
+        self._runs: dict[int, Run] = {}
+
+    def tags(self, kind: str) -> dict[str, str]:
+        record = self.record
+        return {
+            "kind": kind,
+            "search": record.name,
+            "simulated": str(record.simulated).lower(),
+            "fingerprint": record.fingerprint,
+            **{f"version.{name}": version for name, version in record.versions.items()},
+        }
+
+    def log_trial(self, trial: Trial, interrupted: bool = False) -> str:
+        """Bring a trial's run up to date, and return its id."""
+        name = f"trial-{trial.trial:03d}"
+        run = self._runs.get(trial.trial) or self._open(trial, name)
+        run.log_curve(trial.curve)
+        if trial.status == "running" and not interrupted:
+            return run.id
+        status = "interrupted" if trial.status == "running" else trial.status
+        run.log_tags(
+            {
+                "status": status,
+                "collapsed": trial.collapsed,
+                "placement": trial.placement,
+                **({"reason": trial.reason} if trial.reason else {}),
+            }
+        )
+        if trial.status != "running" and trial.curve:
+            # Only trials that ran the full budget have a `final_score`, so it always compares.
+            final = {"final_score": trial.scores[trial.steps]} if status == "completed" else {}
+            results = {"trained_steps": trial.steps, "seconds": trial.seconds, **final}
+            run.log_results(results, trial.steps, trial.curve[-1].timestamp)
+        ending = {"failed": "FAILED", "interrupted": "KILLED"}.get(status, "FINISHED")
+        run.set_status(ending, name if status == "completed" else f"{name} ({status})")
+        return run.id
+
+    def _open(self, trial: Trial, name: str) -> Run:
+        tags = {
+            **self.tags("trial"),
+            "trial": str(trial.trial),
+            "mlflow.parentRunId": self.parent.id,
+        }
+        run = Run.ensure(self.tracker, f"{self.record.id}-{trial.trial}", name, tags)
+        run.log_params({**dict(flatten(trial.recipe)), **trial.params})
+        if trial.status == "running":
+            run.log_tags({"status": "running"})
+            run.set_status("RUNNING", name)
+        self._runs[trial.trial] = run
+        return run
+
+    def log_summary(self, folder: SearchFolder, summary: Summary) -> None:
+        results = {f"baseline.{name}": score for name, score in summary.baselines.items()}
+        if summary.best:
+            results["best_score"] = summary.best.score
+            self.parent.log_tags({"best_trial": summary.best.trial})
+        if summary.promoted:
+            winner = summary.promoted[0]
+            results |= {"winner.validation": winner.validation, "winner.test": winner.test}
+            self.parent.log_tags({"model": winner.model_uri})
+        self.parent.log_results(results, self.record.rungs[-1], round(time.time() * 1000))
+        plots = [f"plots/{name}" for name in (folder.location / "plots").names()]
+        with tempfile.TemporaryDirectory() as scratch:  # MLflow takes local files only.
+            (Path(scratch) / "plots").mkdir()
+            for name in [*ARTIFACTS, *plots]:
+                if (folder.location / name).exists():
+                    (Path(scratch) / name).write_bytes((folder.location / name).read())
+            self.tracker.client.log_artifacts(self.parent.id, scratch)
+        self.parent.set_status(PARENT_STATUS[summary.state])

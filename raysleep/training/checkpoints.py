@@ -1,0 +1,73 @@
+"""Checkpoints: the method's weights, the optimiser's state, the step and the curve so far.
+
+The step is also the generators' state and the place in the data: see `loop` and `feed`.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from raysleep.curves import Point
+from raysleep.errors import UserError
+from raysleep.files import Location
+from raysleep.training.loop import Training
+from raysleep.training.weights import read_weights, write_weights
+
+VERSION = 1
+KEPT = 2
+"""The older of the two stands in if the newer is damaged."""
+
+
+def save_checkpoint(
+    folder: Location, training: Training, fingerprint: str, curve: Sequence[Point]
+) -> None:
+    tensors = {f"method.{name}": value for name, value in training.method.state_dict().items()}
+    for index, state in training.optimiser.state_dict()["state"].items():
+        tensors |= {f"optimiser.{index}.{k}": v for k, v in state.items() if v is not None}
+    body = {
+        **_identity(training, fingerprint),
+        "step": training.step,
+        "curve": [point.model_dump() for point in curve],
+    }
+    write_weights(folder, f"step-{training.step:09d}", tensors, "checkpoint", VERSION, body)
+    for stem in _stems(folder)[KEPT:]:
+        (folder / f"{stem}.json").remove()
+        (folder / f"{stem}.safetensors").remove()
+
+
+def restore_checkpoint(folder: Location, training: Training, fingerprint: str) -> list[Point]:
+    """Put `training` where the newest whole checkpoint left it, and return its curve."""
+    stems = _stems(folder)
+    for stem in stems:
+        try:
+            tensors, body = read_weights(folder, stem, "checkpoint", VERSION)
+        except UserError:
+            if stem == stems[-1]:
+                raise
+            continue
+        for key, value in _identity(training, fingerprint).items():
+            if body.get(key) != value:
+                raise UserError(f"The checkpoints in {folder} were made with another {key}.")
+        weights, state = {}, dict[int, dict[str, Any]]()
+        for name, tensor in tensors.items():
+            owner, _, key = name.partition(".")
+            if owner == "method":
+                weights[key] = tensor
+            else:
+                index, _, key = key.partition(".")
+                state.setdefault(int(index), {})[key] = tensor.clone()
+        training.method.load_state_dict(weights)
+        training.optimiser.load_state_dict({**training.optimiser.state_dict(), "state": state})
+        training.step = body["step"]
+        return [Point(**point) for point in body["curve"]]
+    return []
+
+
+def _identity(training: Training, fingerprint: str) -> dict[str, Any]:
+    return {"recipe": training.recipe.model_dump(mode="json"), "fingerprint": fingerprint}
+
+
+def _stems(folder: Location) -> list[str]:
+    """The finished checkpoints, newest first."""
+    found = (re.fullmatch(r"(step-\d+)\.json", name) for name in folder.names())
+    return sorted((match[1] for match in found if match), reverse=True)

@@ -1,0 +1,48 @@
+"""Forming torch's process group without opening a port to the network, where none is needed."""
+
+import os
+import socket
+import tempfile
+import uuid
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import ray
+import torch.distributed as dist
+from ray.train.torch.config import TorchConfig, _TorchBackend
+
+from raysleep.runtime.cluster import LOOPBACK
+
+
+@dataclass
+class QuietTorchConfig(TorchConfig):
+    @property
+    def backend_cls(self) -> type:
+        return _QuietBackend
+
+
+class _QuietBackend(_TorchBackend):
+    """Torch's usual meeting point listens on every interface. On loopback, a file will do."""
+
+    def on_start(self, worker_group: Any, backend_config: TorchConfig) -> None:
+        if ray.util.get_node_ip_address() not in LOOPBACK:
+            super().on_start(worker_group, backend_config)
+            return
+        meeting = Path(tempfile.gettempdir()) / f"raysleep-group-{uuid.uuid4().hex}"
+        world = len(worker_group)
+        ray.get(
+            [
+                worker_group.execute_single_async(rank, _join, backend_config, meeting, rank, world)
+                for rank in range(world)
+            ]
+        )
+
+
+def _join(config: TorchConfig, meeting: Path, rank: int, world: int) -> None:
+    interface = next(name for _, name in socket.if_nameindex() if name.startswith("lo"))
+    os.environ.setdefault("GLOO_SOCKET_IFNAME", interface)
+    os.environ.setdefault("NCCL_SOCKET_IFNAME", interface)
+    timeout = timedelta(seconds=config.timeout_s)
+    dist.init_process_group(config.backend, meeting.as_uri(), timeout, world, rank)

@@ -1,0 +1,101 @@
+"""A mistake ends in exit status 2 and a message, before Ray starts, with nothing written."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from raysleep.cli import COMMANDS
+from tests.stores import tone_store
+
+
+@pytest.fixture(scope="module")
+def stores(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stores")
+    entry = tone_store(folder / "good").manifest.recordings[0]
+    tone_store(folder / "pair", people=2)
+    (folder / "empty").mkdir()
+    shutil.copytree(folder / "good", folder / "damaged")
+    (folder / "damaged" / entry.file).write_bytes(b"PAR1")
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def no_cluster(monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "local")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("severty --data good", "Did you mean 'severity'?"),
+        ("nothing.yaml --data good", "nothing.yaml does not exist"),
+        ("severity --data good --set optimizer.lr=1", "Did you mean 'optimiser'?"),
+        ("severity --data good --set augmentations.mixup.p=1.2", "'augmentations.mixup.p' is 1.2"),
+        ("severity --data good --set nonsense", "KEY=VALUE"),
+        ("severity --data good --set method=neuronet", "neuronet"),
+        ("severity --data good --set batch_size=4096", "only 160 epochs"),
+        ("severity --data good --stages W,N5", "Unknown stage 'N5'"),
+        ("severity --data good --time-budget soon", "such as 90s"),
+        ("severity --data absent", "does not exist"),
+        ("severity --data empty", "is empty"),
+        ("severity --data damaged", "is damaged"),
+        ("severity --data pair", "Too few people"),
+        ("severity --data good --name taken", "already in use"),
+        ("severity --data good --name other --resume", "Unknown search 'other'"),
+        ("severity --data good --resume", "no unfinished 'severity' search"),
+        ("severity --data good --cpus-per-worker 9999", "can have only"),
+        ("severity --data good --gpus-per-worker 2", "one GPU"),
+    ],
+)
+def test_search_refuses(cli, stores, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(stores)
+    (tmp_path / "searches" / "taken").mkdir(parents=True)
+    status, printed = cli("search", *arguments.split(), "--quick", "--workspace", tmp_path)
+    assert status == 2
+    assert message in printed
+    assert [path.name for path in tmp_path.rglob("*")] == ["searches", "taken"]
+
+
+def test_a_dry_run_shows_the_plan_and_writes_nothing(cli, stores, tmp_path):
+    status, printed = cli(
+        "search",
+        "severity",
+        "--data",
+        stores / "good",
+        "--quick",
+        "--dry-run",
+        "--workspace",
+        tmp_path,
+    )
+    assert status == 0
+    assert "4 training, 1 validation, 1 test" in printed
+    assert "each 1 × (1 CPU" in printed
+    assert not list(tmp_path.iterdir())
+
+
+def test_inspect_counts_people_hours_and_stages(cli, stores):
+    status, printed = cli("inspect", stores / "good")
+    assert status == 0
+    assert "240 epochs of 6 people: 6 nights, 2.0 hours" in printed
+    assert printed.splitlines()[-1].split() == ["All", "6", "2.0", *["48"] * 5, "0"]
+
+
+def test_list_shows_spaces_and_components_with_their_settings(cli):
+    status, printed = cli("list")
+    assert status == 0
+    assert all(word in printed for word in ("severity", "simplesleepnet", "temperature=", "mixup"))
+
+
+@pytest.mark.parametrize("command", [name for names in COMMANDS.values() for name in names])
+def test_every_command_has_help(cli, command):
+    status, printed = cli(command, "--help")
+    assert status == 0
+    assert f"raysleep {command}" in printed
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, raysleep.cli as c; c.application(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"torch", "ray", "mlflow", "numpy", "pyarrow", "pydantic"} & set(loaded)

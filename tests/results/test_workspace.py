@@ -1,0 +1,26 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from raysleep.errors import UserError
+from raysleep.files import Location
+from raysleep.results.workspace import Workspace, check_name, claim
+
+
+def test_the_default_is_in_the_home_folder_and_never_the_current_one(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert Workspace.find().location == Location.of(tmp_path / "raysleep_results")
+    monkeypatch.setenv("RAYSLEEP_HOME", str(tmp_path / "other"))
+    assert Workspace.find().tracking_uri == f"sqlite:///{tmp_path}/other/mlflow.db"
+
+
+def test_runs_that_start_together_get_folders_of_their_own(tmp_path):
+    with ThreadPoolExecutor(8) as pool:
+        folders = set(pool.map(lambda _: claim(Location.of(tmp_path), None, "a b"), range(8)))
+    assert len(folders) == 8
+
+
+@pytest.mark.parametrize("name", ["", "..", "a/b", "<script>", "=cmd()", "x" * 81, "a\n"])
+def test_a_name_that_is_no_folder_name_is_refused(tmp_path, name):
+    with pytest.raises(UserError, match="cannot name a folder"):
+        check_name(Location.of(tmp_path), name)

@@ -1,0 +1,29 @@
+import pytest
+
+from raysleep.errors import UserError
+from raysleep.runtime.resources import Nodes, plan_resources
+
+
+@pytest.mark.parametrize(
+    ("nodes", "asked", "gpus", "concurrency"),
+    [
+        ([Nodes(2, 0)], {}, 0, 2),
+        ([Nodes(2, 0)], {"workers": 2}, 0, 1),
+        ([Nodes(3, 0, count=2)], {"cpus": 2}, 0, 2),
+        ([Nodes(4, 0), Nodes(32, 4, count=2)], {}, 1, 8),
+        ([Nodes(32, 4, count=2)], {"workers": 8}, 1, 1),
+        ([Nodes(32, 2)], {"gpus": 0.25}, 0.25, 8),
+        ([Nodes(32, 2)], {"gpus": 0.4}, 0.4, 4),
+        ([Nodes(3, 2)], {"gpus": 0.25}, 0.25, 3),
+        ([Nodes(64, 2)], {"gpus": 0}, 0, 50),
+    ],
+)
+def test_the_plan_fills_the_cluster(nodes, asked, gpus, concurrency):
+    plan = plan_resources(nodes, 50, **asked)
+    assert (plan.shape.gpus, plan.concurrency) == (gpus, concurrency)
+
+
+@pytest.mark.parametrize("asked", [{"workers": 5}, {"cpus": 3}, {"gpus": 0.5}, {"concurrency": 5}])
+def test_more_than_the_cluster_can_have_is_refused(asked):
+    with pytest.raises(UserError, match="4 CPUs and 0 GPUs on 2 nodes"):
+        plan_resources([Nodes(2, 0, count=2)], 50, **asked)

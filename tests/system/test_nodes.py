@@ -1,0 +1,147 @@
+"""A cluster of two nodes on loopback, each with a logical GPU. The tests share it, in order."""
+
+import json
+import secrets
+import subprocess
+from collections import Counter
+
+import pytest
+from safetensors.torch import load_file
+
+from raysleep.data.splits import split_people
+from raysleep.training.assembly import make_recipe
+from raysleep.training.local import pretrain_locally
+from tests.system.harness import (
+    answers,
+    assert_tracked_once,
+    free_port,
+    new_user,
+    runs,
+    saved_trials,
+    tiny_space,
+)
+
+pytestmark = pytest.mark.ray
+
+
+def join(user, name, cpus, gpus, *prefix):
+    size = (f"--num-cpus={cpus}", f"--num-gpus={gpus}", f"--object-store-memory={10**8}")
+    address = f"--address={user.environment['RAY_ADDRESS']}"
+    ports = ("--dashboard-agent-listen-port=0", "--min-worker-port=0", "--max-worker-port=0")
+    node = user.start(*prefix, "ray", "start", address, *size, *ports, "--block", TEST_NODE=name)
+    node.until(lambda: "Ray runtime started" in node.output, "the node to start")
+
+
+def lose(user, name):
+    for process in user.processes(TEST_NODE=name):
+        process.kill()
+
+
+@pytest.fixture(scope="module")
+def user(tmp_path_factory):
+    port = free_port()
+    quick_to_notice = {
+        "RAY_health_check_period_ms": "1000",
+        "RAY_health_check_failure_threshold": "3",
+    }
+    with new_user(
+        tmp_path_factory.mktemp("nodes"), RAY_AUTH_TOKEN=secrets.token_hex(16), **quick_to_notice
+    ) as user:
+        (user.home / "ray_bootstrap_config.yaml").write_text("{}")  # Keeps `ray start` quiet.
+        size = ("--num-cpus=2", "--num-gpus=1", "--include-dashboard=false")
+        ports = (
+            f"--port={port}",
+            f"--ray-client-server-port={free_port()}",
+            "--min-worker-port=0",
+            "--max-worker-port=0",
+        )
+        head = user.start("ray", "start", "--head", *size, *ports, "--block")
+        head.until(lambda: "Ray runtime started" in head.output and answers(port), "the head")
+        user.environment["RAY_ADDRESS"] = f"127.0.0.1:{port}"
+        join(user, "second", cpus=2, gpus=1)
+        yield user
+
+
+def search(user, store, name, *flags, **space):
+    file = user.space(f"{name}.yaml", **tiny_space(**space))
+    return user.start("raysleep", "search", file, "--data", store.location, "--name", name, *flags)
+
+
+def test_pretraining_takes_a_gpu_a_worker_by_default_across_nodes(user, store):
+    recipe = user.space("recipe.yaml", **tiny_space()["recipe"])
+    flags = ("--data", store.location, "--name", "one", "--workers", 2)
+    assert "2 × (1 CPU and 1 GPU)" in user.run("raysleep", "pretrain", recipe, *flags)
+    _, kinds = runs(f"sqlite:///{user.workspace}/mlflow.db", "one")
+    (run,) = kinds["pretraining"]
+    placement = json.loads(run.data.tags["placement"])
+    assert [worker["gpus"] for worker in placement] == [["0"], ["0"]]
+    assert len({worker["node"] for worker in placement}) == 2
+    assert run.info.status == "FINISHED"
+    assert {"loss", "score", "baseline.untrained", "baseline.band_power"} <= run.data.metrics.keys()
+
+
+def test_a_search_without_a_successful_trial_fails_and_says_why(user, store):
+    grid = {"strategy": "grid", "search": {"encoder.fault": ["nan", "memory"]}}
+    printed = search(user, store, "doomed", "--concurrency", 1, **grid).finish(1)
+    client, _ = runs(f"sqlite:///{user.workspace}/mlflow.db", "doomed")
+    for trial, reason in zip(
+        saved_trials(user.workspace, "doomed"), ["diverged", "out of memory"], strict=True
+    ):
+        assert trial.reason.startswith(reason)
+        assert trial.reason in printed
+        assert client.get_run(trial.run_id).data.tags["reason"] == trial.reason
+
+
+def test_fractions_pack_trials_on_gpus_and_a_lost_node_changes_no_weight(user, store):
+    grid = {"strategy": "grid", "search": {"optimiser.lr": [0.1, 0.01, 0.001, 0.0001]}}
+    command = search(user, store, "packed", "--gpus-per-worker", 0.5, pause=0.6, **grid)
+
+    def placed():
+        return [
+            trial.placement[0]
+            for trial in saved_trials(user.workspace, "packed")
+            if trial.placement
+        ]
+
+    command.until(lambda: len(placed()) == 4, "four trials at once")
+    places = placed()
+    lose(user, "second")
+    command.finish()
+    assert sorted(Counter((place["node"], *place["gpus"]) for place in places).values()) == [2, 2]
+    trials = saved_trials(user.workspace, "packed")
+    assert [trial.status for trial in trials] == ["completed"] * 4
+    assert placed() != places
+    assert_tracked_once(f"sqlite:///{user.workspace}/mlflow.db", "packed", trials)
+    for trial in trials:
+        recipe = make_recipe({**trial.recipe, "encoder": "tests.plugins:Tiny"})
+        expected = pretrain_locally(recipe, store, split_people(store).train).state_dict()
+        found = load_file(
+            user.workspace / f"searches/packed/trials/{trial.trial:04d}/encoder.safetensors"
+        )
+        assert all(found[name].equal(weight) for name, weight in expected.items())
+
+
+def test_a_node_that_lacks_the_store_and_workspace_is_named_before_any_trial(user, store):
+    if subprocess.run(["unshare", "--mount", "true"], check=False).returncode:
+        pytest.skip("needs the right to make a mount namespace")
+    hide = 'mount -t tmpfs none "$1" && mount -t tmpfs none "$2" && shift 2 && exec "$@"'
+    user.workspace.mkdir(exist_ok=True)
+    join(
+        user,
+        "blind",
+        1,
+        0,
+        "unshare",
+        "--mount",
+        "sh",
+        "-c",
+        hide,
+        "sh",
+        store.location,
+        user.workspace,
+    )
+    printed = search(user, store, "blind").finish(2)
+    assert (
+        printed.count("does not see the store") == printed.count("does not see the workspace") == 1
+    )
+    assert not (user.workspace / "searches/blind").exists()

@@ -1,0 +1,35 @@
+"""Several workers a trial, on a machine with no CPU to spare."""
+
+import pytest
+
+from tests.system.harness import assert_tracked_once, saved_trials, tiny_space
+
+pytestmark = pytest.mark.ray
+
+
+def test_two_workers_fit_on_two_cpus_survive_a_kill_and_are_freed_when_stopped(user, store):
+    # The second trial's encoder says nothing, so ASHA stops it. The third needs its workers.
+    start = [{}, {"encoder.fault": "collapse"}, {"encoder.fault": "nan"}]
+    search = {"encoder.fault": ["none", "collapse", "nan"]}
+    space = user.space("space.yaml", **tiny_space(0.15, search=search, start=start, trials=3))
+    command = user.start(
+        *("raysleep", "search", space, "--data", store.location, "--name", "pair"),
+        *("--workers-per-trial", 2, "--concurrency", 1),
+        RAY_OVERRIDE_RESOURCES='{"CPU": 2}',
+    )
+    checkpoints = user.workspace / "searches/pair/trials/0000/checkpoints"
+    command.until(lambda: list(checkpoints.glob("step-*.json")), "a checkpoint")
+    workers = user.processes("ray::RayTrainWorker")
+    assert len(workers) == 2
+    sockets = [c for worker in workers for c in worker.net_connections() if c.status == "LISTEN"]
+    assert {socket.laddr.ip.removeprefix("::ffff:") for socket in sockets} == {"127.0.0.1"}
+    workers[-1].kill()
+    command.finish()
+    trials = saved_trials(user.workspace, "pair")
+    assert [trial.status for trial in trials] == ["completed", "stopped", "failed"]
+    assert [point.step for point in trials[0].curve] == list(range(1, 19))
+    assert len(trials[0].placement) == 2
+    assert trials[1].collapsed
+    assert trials[2].reason.startswith("diverged")
+    assert_tracked_once(f"sqlite:///{user.workspace}/mlflow.db", "pair", trials)
+    assert not user.processes()
