@@ -3,7 +3,7 @@
 from torch import Tensor, cat, nn
 from torch.nn import functional as F
 
-from raysleep.encoders.strips import AsStrip, convolution
+from raysleep.encoders.strips import Stem, convolution
 from raysleep.errors import UserError
 
 BRANCHES = {3: 4, 5: 3, 7: 1}
@@ -17,8 +17,7 @@ class FrameNetwork(nn.Module):
         super().__init__()
         self.dim = 8 * width
         self.stem = nn.Sequential(
-            convolution(channels, width, 7, stride=2, padding=3, bias=False),
-            AsStrip(),
+            Stem(channels, width, 7, stride=2, margins=(3, 3), bias=False),
             nn.BatchNorm2d(width),
             # ELU never falls, so pooling first gives the same values for half the work.
             nn.MaxPool2d((1, 3), (1, 2), (0, 1)),
@@ -33,7 +32,7 @@ class FrameNetwork(nn.Module):
         )
 
     def forward(self, frames: Tensor) -> Tensor:
-        shared = self.stem(frames[:, :, None])
+        shared = self.stem(frames)
         return self.head(cat([branch(shared) for branch in self.branches], dim=1))
 
 

@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from raysleep.encoders.attention import SelfAttention
 from raysleep.encoders.precision import widened
 from raysleep.encoders.sizes import Depth, Width, check_heads
-from raysleep.encoders.strips import AsStrip, convolution
+from raysleep.encoders.strips import Stem, convolution
 
 CONVOLUTIONS = (2, 2, 3, 3, 3)
 POOLS = (5, 5, 5, 4)
@@ -30,20 +29,17 @@ class SleePyCo(nn.Module):
         super().__init__()
         self.channels, self.dim = channels, dim
         self.widths = (channels, width, 2 * width, 3 * width, 4 * width, dim)
-        layers: list[nn.Module] = []
-        for index, count in enumerate(CONVOLUTIONS):
-            if index:
-                layers.append(nn.MaxPool2d((1, POOLS[index - 1])))
-            heads = self.heads if index >= 3 else 0
-            layers.append(_block(self.widths[index], self.widths[index + 1], count, heads))
-        self.blocks = nn.Sequential(*layers)
+        self.blocks = nn.Sequential(self._block(0, channels, width))
+        for index, pool in enumerate(POOLS, start=1):
+            self.blocks.append(nn.MaxPool2d((1, pool)))
+            self.blocks.append(self._block(index, self.widths[index], self.widths[index + 1]))
 
     def forward(self, x: Tensor) -> Tensor:
         return self.pool(self.features(x))
 
     def features(self, x: Tensor) -> Tensor:
         """`(batch, channels, 3000)` to `(batch, dim, 1, 6)`."""
-        return self.blocks(x[:, :, None])
+        return self.blocks(x)
 
     def pool(self, features: Tensor) -> Tensor:
         return F.normalize(widened(features).mean(dim=(2, 3)), dim=1)
@@ -54,10 +50,24 @@ class SleePyCo(nn.Module):
         for index in (4, 3, 2, 1):
             inputs, outputs, pool = self.widths[index + 1], self.widths[index], POOLS[index - 1]
             layers.append(nn.ConvTranspose2d(inputs, inputs, (1, pool), (1, pool)))
-            heads = self.heads if index >= 3 else 0
-            layers.append(_block(inputs, outputs, CONVOLUTIONS[index], heads))
+            layers.append(self._block(index, inputs, outputs))
         last = convolution(self.widths[1], self.channels, 3, padding=1)
         return nn.Sequential(*layers, last, nn.Flatten(2))
+
+    def _block(self, index: int, inputs: int, outputs: int) -> nn.Sequential:
+        first = (
+            convolution(inputs, outputs, 3, padding=1)
+            if index
+            else Stem(inputs, outputs, 3, stride=1, margins=(1, 1))
+        )
+        layers: list[nn.Module] = [first, nn.BatchNorm2d(outputs)]
+        for _ in range(CONVOLUTIONS[index] - 1):
+            layers += [_PReLU(), convolution(outputs, outputs, 3, padding=1)]
+            layers.append(nn.BatchNorm2d(outputs))
+        layers.append(_SqueezeExcite(outputs))
+        if self.heads and index >= 3:
+            layers.append(_Attention(outputs, self.heads))
+        return nn.Sequential(*layers, _PReLU())
 
 
 class SleePyCoAttention(SleePyCo):
@@ -73,25 +83,11 @@ class SleePyCoAttention(SleePyCo):
         super().__init__(channels, width=width, dim=dim)
 
 
-def _block(inputs: int, outputs: int, count: int, heads: int) -> nn.Sequential:
-    layers: list[nn.Module] = []
-    for index in range(count):
-        layers += [convolution(outputs if index else inputs, outputs, 3, padding=1), AsStrip()]
-        layers.append(nn.BatchNorm2d(outputs))
-        if index == count - 1:
-            layers.append(_SqueezeExcite(outputs))
-            if heads:
-                layers.append(_Attention(outputs, heads))
-        layers.append(_PReLU())
-    return nn.Sequential(*layers)
-
-
 class _PReLU(nn.PReLU):
     """The same function from vectorised parts: torch's own kernel is slow on a CPU."""
 
     def forward(self, input: Tensor) -> Tensor:
-        slope = self.weight.to(input.dtype)
-        return torch.addcmul(slope * input, 1 - slope, input.relu())
+        return input.relu().lerp(input, self.weight.to(input.dtype))
 
 
 class _SqueezeExcite(nn.Module):
@@ -103,7 +99,8 @@ class _SqueezeExcite(nn.Module):
         )
 
     def forward(self, x: Tensor) -> Tensor:
-        return x * self.gate(F.adaptive_avg_pool2d(x, 1).flatten(1))[:, :, None, None]
+        rows = x.permute(0, 2, 3, 1)  # Taken this way, the mean's gradient keeps the layout.
+        return (rows * self.gate(rows.mean(dim=2, keepdim=True))).permute(0, 3, 1, 2)
 
 
 class _Attention(nn.Module):
@@ -113,5 +110,5 @@ class _Attention(nn.Module):
         self.norm = nn.LayerNorm(width)
 
     def forward(self, x: Tensor) -> Tensor:
-        tokens = x.squeeze(2).transpose(1, 2)
-        return self.norm(tokens + self.attention(tokens)).transpose(1, 2)[:, :, None]
+        tokens = x.permute(0, 2, 3, 1).squeeze(1)
+        return self.norm(tokens + self.attention(tokens))[:, None].permute(0, 3, 1, 2)

@@ -3,15 +3,33 @@
 Torch's pooling and batch norm are several times faster on that layout, which its 1-D layers lack.
 """
 
-import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 
-class AsStrip(nn.Module):
-    """Goes after the first convolution, since an input of one channel has no layout to pass on."""
+class Stem(nn.Conv1d):
+    """A first convolution, from `(batch, channels, time)` to a strip.
 
-    def forward(self, x: Tensor) -> Tensor:
-        return x.contiguous(memory_format=torch.channels_last)
+    Convolution kernels are slow on so few channels. A product with the windows is not, and its
+    result has the features last already.
+    """
+
+    def __init__(
+        self,
+        inputs: int,
+        outputs: int,
+        kernel: int,
+        stride: int,
+        margins: tuple[int, int],
+        bias: bool = True,
+    ) -> None:
+        super().__init__(inputs, outputs, kernel, stride, bias=bias)
+        self.margins = margins
+
+    def forward(self, input: Tensor) -> Tensor:
+        windows = F.pad(input, self.margins).unfold(2, self.kernel_size[0], self.stride[0])
+        rows = windows.transpose(1, 2).flatten(2).contiguous()
+        return F.linear(rows, self.weight.flatten(1), self.bias)[:, None].permute(0, 3, 1, 2)
 
 
 def convolution(

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from torch import Tensor, nn
 
 from raysleep.encoders.sizes import Dropout, Width
-from raysleep.encoders.strips import AsStrip, convolution
+from raysleep.encoders.strips import Stem, convolution
 
 
 class TinySleepNet(nn.Module):
@@ -17,30 +17,24 @@ class TinySleepNet(nn.Module):
     def __init__(self, channels: int, *, width: Width = 128, dropout: Dropout = 0.5) -> None:
         super().__init__()
         self.channels, self.dim = channels, 4 * width
-        self.layers = nn.Sequential(
-            *_layer(channels, width, kernel=50, stride=25),  # 120 positions
-            nn.MaxPool2d((1, 8)),  # 15
+        # Padding is TensorFlow's "same", which puts an odd sample on the right.
+        self.stem = nn.Sequential(
+            Stem(channels, width, 50, stride=25, margins=(12, 13)),  # 120 positions
+            nn.BatchNorm2d(width),
+            nn.MaxPool2d((1, 8)),  # 15. Before the ReLU, it gives the same values for less work.
+            nn.ReLU(),
             nn.Dropout(dropout),
-            *(part for _ in range(3) for part in _layer(width, width, kernel=8, stride=1)),
-            nn.MaxPool2d((1, 4), ceil_mode=True),  # 4. After a ReLU, this is padding with zeros.
-            nn.Dropout(dropout),
-            nn.Flatten(),
         )
-        for layer in self.layers:
-            if isinstance(layer, nn.Conv2d):
+        self.layers = nn.Sequential()
+        for _ in range(3):
+            self.layers.extend([nn.ZeroPad2d((3, 4, 0, 0)), convolution(width, width, 8)])
+            self.layers.extend([nn.BatchNorm2d(width), nn.ReLU()])
+        self.layers.extend([nn.ZeroPad2d((0, 1, 0, 0)), nn.MaxPool2d((1, 4))])  # 4
+        self.layers.extend([nn.Dropout(dropout), nn.Flatten()])
+        for layer in self.modules():
+            if isinstance(layer, nn.Conv1d | nn.Conv2d):
                 nn.init.kaiming_normal_(layer.weight, mode="fan_out", nonlinearity="relu")
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.layers(x[:, :, None])
-
-
-def _layer(inputs: int, outputs: int, kernel: int, stride: int) -> list[nn.Module]:
-    """TensorFlow's "same" padding, which puts an odd sample on the right."""
-    padding = kernel - stride
-    return [
-        nn.ZeroPad2d((padding // 2, padding - padding // 2, 0, 0)),
-        convolution(inputs, outputs, kernel, stride),
-        AsStrip(),
-        nn.BatchNorm2d(outputs),
-        nn.ReLU(inplace=True),
-    ]
+        # On 15 positions, convolution is faster with time last in memory.
+        return self.layers(self.stem(x).contiguous())

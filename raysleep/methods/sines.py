@@ -23,13 +23,16 @@ def sum_of_sines(frequencies: Tensor, phases: Tensor, amplitudes: Tensor) -> Ten
     With t as a block's start u plus an offset v, sin(u + v) = sin u·cos v + cos u·sin v. The sum
     becomes a matrix product, and a sine needs 220 evaluations in place of 3000.
     """
-    rates = frequencies * (2 * math.pi / SAMPLE_RATE)
-    time = torch.arange(EPOCH_SAMPLES, device=rates.device, dtype=rates.dtype)
-    starts = rates[..., None] * time[::BLOCK] + phases[..., None]
-    offsets = rates[..., None] * time[:BLOCK]
-    weights = amplitudes[..., None]
-    coarse = torch.cat([weights * starts.sin(), weights * starts.cos()], dim=-2)
-    return (coarse.mT @ torch.cat([offsets.cos(), offsets.sin()], dim=-2)).flatten(-2)
+    time = torch.arange(EPOCH_SAMPLES, device=frequencies.device, dtype=frequencies.dtype)
+    # Each sine is listed twice, as a quarter turn makes it a cosine.
+    rates = torch.cat([frequencies, frequencies], dim=-1)[..., None] * (2 * math.pi / SAMPLE_RATE)
+    # In place, since fresh memory costs more here than the arithmetic.
+    starts = rates * time[::BLOCK].contiguous()
+    starts.add_(torch.cat([phases, phases + math.pi / 2], dim=-1)[..., None]).sin_()
+    starts.mul_(torch.cat([amplitudes, amplitudes], dim=-1)[..., None])
+    offsets = rates * time[:BLOCK]
+    offsets[..., : frequencies.shape[-1], :] += math.pi / 2
+    return (starts.mT @ offsets.sin_()).flatten(-2)
 
 
 class Sines(nn.Module):
