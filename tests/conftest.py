@@ -35,3 +35,13 @@ def cli(capsys):
         return ending.value.code or 0, printed.out + printed.err
 
     return run
+
+
+@pytest.fixture(scope="session")
+def searched(tmp_path_factory):
+    """A real search with its promotion; or the newest one in RAYSLEEP_TEST_WORKSPACE."""
+    from tests.system.demo import Demo, run_demo
+
+    if workspace := os.environ.get("RAYSLEEP_TEST_WORKSPACE"):
+        return Demo(Path(workspace))
+    return run_demo(tmp_path_factory.mktemp("demo"))

@@ -95,14 +95,14 @@ def _shrink(values: dict[str, Any], space: Space) -> None:
             own = values["recipe"].get(key)
             values["recipe"][key] = min(value, own) if isinstance(own, int) else value
     for key, value in space.quick.items():
-        _assign(values, key, value)
+        _assign(values, key.removeprefix("recipe."), value)
 
 
 def _assign(space: dict[str, Any], key: str, value: Any) -> None:
     """Change a key of the space or its recipe. A plain value ends the search over that key."""
     head = parts(key)[0]
     if head in SPACE_KEYS:
-        space.update(changed(space, {key: value}))
+        space.update(validate(Space, changed(space, {key: value})).model_dump(mode="json"))
     elif _narrow_options(space["search"], key, value):
         space["start"] = [point for point in space["start"] if _allows(value, point.get(key))]
     elif head not in Recipe.model_fields:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from raysleep.errors import UserError
+from raysleep.training.assembly import default_augmentations
 
 COMPONENTS = ("encoder", "method")
 
@@ -26,6 +27,8 @@ def changed(recipe: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
     """
     values = copy.deepcopy(dict(recipe))
     for key, value in changes.items():
+        if key.startswith("augmentations.") and "augmentations" not in values:
+            values["augmentations"] = default_augmentations()
         *path, last = parts(f"{key}.name" if key in COMPONENTS and isinstance(value, str) else key)
         place = values
         for name in path:

@@ -17,8 +17,12 @@ from raysleep.methods.base import Method
 from raysleep.settings import validate
 from raysleep.training.recipe import Recipe
 
-WINNING_CHAIN = ("mixup", "time_warp", "permutation", "zero_mask", "cutout")
-"""The SimpleSleepNet paper's best chain, each at 0.6, serves a recipe that names no other."""
+
+def default_augmentations() -> dict[str, Any]:
+    """The SimpleSleepNet paper's best chain, which serves a recipe that names no other."""
+    return {
+        name: {"p": 0.6} for name in ("mixup", "time_warp", "permutation", "zero_mask", "cutout")
+    }
 
 
 def make_recipe(values: Mapping[str, Any] | None = None, *, quick: bool = False) -> Recipe:
@@ -32,9 +36,14 @@ def make_recipe(values: Mapping[str, Any] | None = None, *, quick: bool = False)
     default_encoder = METHODS.find(method["name"]).default_encoder
     values["method"] = method
     values["encoder"] = _component(ENCODERS, values.get("encoder"), default_encoder, quick)
-    chain = values.get("augmentations", {name: {"p": 0.6} for name in WINNING_CHAIN}) or {}
+    chain = values.get("augmentations", default_augmentations()) or {}
     if not isinstance(chain, Mapping):
         raise UserError("'augmentations' must map names to settings, as in {mixup: {p: 0.5}}.")
+    for name, settings in chain.items():
+        if not isinstance(settings, Mapping | None):
+            raise UserError(
+                f"'augmentations.{name}' is {settings!r:.40}: give settings, as in {{p: 0.5}}."
+            )
     values["augmentations"] = {
         name: AUGMENTATIONS.complete(str(name), settings or {}, f"augmentations.{name}.")
         for name, settings in chain.items()

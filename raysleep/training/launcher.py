@@ -5,6 +5,7 @@ up to which the workers may train, and their curve so far. Workers that are told
 themselves, so Ray Train frees their resources before the next trial asks for them.
 """
 
+import os
 import time
 import uuid
 from collections.abc import Iterator
@@ -110,6 +111,8 @@ class TrainRun:
                 )
 
     def _trainer(self) -> TorchTrainer:
+        # That watcher is one more process to start, and a preempted node is handled as a lost one.
+        os.environ.setdefault("RAY_TRAIN_ENABLE_PREEMPTION_WATCHER", "0")
         shape = self.shape
         # NCCL refuses two ranks on one GPU; a cluster's GPUs may also be logical ones only.
         nccl = shape.gpus >= 1 and dist.is_nccl_available()

@@ -85,7 +85,7 @@ class User:
             **QUIET,
             "HOME": str(self.home),
             "PATH": os.pathsep.join([str(BIN), os.environ["PATH"]]),
-            "PYTHONPATH": str(ROOT),
+            "PYTHONPATH": os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT)])),
             "RAY_TMPDIR": self.scratch.name,
             "RAYSLEEP_CHECKPOINT_SECONDS": "0.5",
             "AWS_EC2_METADATA_DISABLED": "true",

@@ -25,11 +25,8 @@ pytestmark = pytest.mark.ray
 
 
 def join(user, name, cpus, gpus, *prefix):
-    size = (f"--num-cpus={cpus}", f"--num-gpus={gpus}", f"--object-store-memory={10**8}")
-    address = f"--address={user.environment['RAY_ADDRESS']}"
-    ports = ("--dashboard-agent-listen-port=0", "--min-worker-port=0", "--max-worker-port=0")
-    node = user.start(*prefix, "ray", "start", address, *size, *ports, "--block", TEST_NODE=name)
-    node.until(lambda: "Ray runtime started" in node.output, "the node to start")
+    node = user.start(*prefix, "python", "-m", "tests.system.node", cpus, gpus, TEST_NODE=name)
+    node.until(lambda: "joined" in node.output, "the node to start")
 
 
 def lose(user, name):
