@@ -20,9 +20,8 @@ from raysleep.training.recipe import Recipe
 
 def default_augmentations() -> dict[str, Any]:
     """The SimpleSleepNet paper's best chain, which serves a recipe that names no other."""
-    return {
-        name: {"p": 0.6} for name in ("mixup", "time_warp", "permutation", "zero_mask", "cutout")
-    }
+    winners = ("mixup", "time_warp", "permutation", "zero_mask", "cutout")
+    return {name: {"p": 0.6} for name in winners}
 
 
 def make_recipe(values: Mapping[str, Any] | None = None, *, quick: bool = False) -> Recipe:

@@ -1,0 +1,28 @@
+"""SimpleSleepNet and NT-Xent as the paper describes them, with torch's stock layers."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+
+class PaperNetwork(nn.Module):
+    def __init__(self, channels: int = 1, dropout: float = 0.2) -> None:
+        super().__init__()
+        self.dim = 128
+        self.first = nn.Conv1d(channels, 32, 64, 8, padding=63, bias=False)
+        self.second = nn.Conv1d(32, 64, 32, 4, padding=62, dilation=2, bias=False)
+        self.third = nn.Conv1d(64, 128, 16, 2, padding=60, dilation=4, bias=False)
+        self.linear = nn.Linear(128, 128)
+        self.norms = nn.ModuleList(nn.BatchNorm1d(features) for features in (32, 64, 128, 128))
+        self.dropout = nn.Dropout(dropout)
+
+    def forward(self, x: Tensor) -> Tensor:
+        for layer, norm in zip((self.first, self.second, self.third), self.norms, strict=False):
+            x = self.dropout(F.mish(norm(layer(x))))
+        return F.normalize(self.dropout(F.mish(self.norms[3](self.linear(x.mean(dim=-1))))), dim=1)
+
+
+def nt_xent(z: Tensor, temperature: float) -> Tensor:
+    """For unit-length `(2 × batch, dim)`, with each view's twin half the rows away."""
+    logits = (z @ z.T / temperature).masked_fill(torch.eye(len(z), dtype=torch.bool), -torch.inf)
+    return F.cross_entropy(logits, torch.arange(len(z)).roll(len(z) // 2))

@@ -1,0 +1,98 @@
+"""What all augmentations share: drawing parameters, and applying them to some examples."""
+
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import torch
+from pydantic import Field
+from torch import Generator, Tensor
+
+from raysleep.settings import Probability
+from raysleep.stages import EPOCH_SAMPLES, SAMPLE_RATE
+
+Hertz = Annotated[float, Field(gt=0, lt=SAMPLE_RATE / 2)]
+Samples = Annotated[int, Field(ge=0, le=EPOCH_SAMPLES)]
+Segments = Annotated[int, Field(ge=2, le=100)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Augmentation:
+    """Changes each example of a `(batch, channels, samples)` tensor with probability `p`."""
+
+    p: Probability = 0.5
+    random: ClassVar[bool] = True
+    """False if it does the same whenever it is applied."""
+
+    def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
+        """The random parameters, as tensors with a row for each example of `x`."""
+        return ()
+
+    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
+        """Transform every example with its parameters, leaving `x` unchanged."""
+        raise NotImplementedError
+
+    def is_idle(self, channels: int) -> bool:
+        """Whether these settings can change nothing."""
+        return self.p == 0
+
+    def __call__(self, x: Tensor, generator: Generator, among: Tensor | None = None) -> Tensor:
+        """`among` is a `(batch,)` mask of the examples that may be changed."""
+        if self.p == 0:
+            return x
+        chosen = uniform(x, generator).flatten() < self.p
+        chosen = chosen if among is None else chosen & among
+        parameters = self.draw(x, generator)
+        if x.device.type != "cpu" or type(x) is not Tensor:
+            # Counting the chosen rows would make the host wait for the device.
+            return torch.where(chosen[:, None, None], self.apply(x, *parameters), x)
+        rows = chosen.nonzero().flatten()
+        if len(rows) in (0, len(x)):
+            return self.apply(x, *parameters) if len(rows) else x
+        changed = self.apply(*(values.index_select(0, rows) for values in (x, *parameters)))
+        return x.index_copy(0, rows, changed)
+
+
+def uniform(
+    x: Tensor,
+    generator: Generator,
+    low: float = 0,
+    high: float = 1,
+    shape: tuple[int, int] = (1, 1),
+) -> Tensor:
+    """`(batch, *shape)` numbers, which by default broadcast over channels and time."""
+    draws = torch.rand(len(x), *shape, generator=generator, device=x.device, dtype=x.dtype)
+    return low + (high - low) * draws
+
+
+def integers(
+    x: Tensor, generator: Generator, low: int, high: int, shape: tuple[int, int] = (1, 1)
+) -> Tensor:
+    """Whole numbers with both ends included, shaped as by `uniform`."""
+    return torch.randint(low, high + 1, (len(x), *shape), generator=generator, device=x.device)
+
+
+def spans(
+    x: Tensor, generator: Generator, shortest: int, longest: int, count: int = 1
+) -> tuple[Tensor, Tensor]:
+    """The starts and lengths, `(batch, 1, count)` each, of runs that lie within the epoch."""
+    length = integers(x, generator, min(shortest, longest), longest, (1, count))
+    room = x.shape[-1] - length
+    return torch.minimum(
+        (uniform(x, generator, shape=(1, count)) * (room + 1)).long(), room
+    ), length
+
+
+def times(x: Tensor) -> Tensor:
+    return torch.arange(x.shape[-1], device=x.device)
+
+
+def take(x: Tensor, places: Tensor) -> Tensor:
+    """Every channel's samples at `(batch, 1, n)` whole places."""
+    return x.gather(2, places.expand(len(x), x.shape[1], -1))
+
+
+def interpolate(x: Tensor, positions: Tensor) -> Tensor:
+    """Every channel's values at `(batch, 1, n)` fractional places, linearly."""
+    below = positions.floor().clamp_(0, x.shape[-1] - 2)
+    places = below.long()
+    return take(x, places).lerp_(take(x[..., 1:], places), positions - below)

@@ -1,0 +1,104 @@
+"""Changes to the time axis (SimpleSleepNet, section 3.5; ContraWR)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import torch
+from torch import Generator, Tensor
+from torch.nn import functional as F
+
+from raysleep.augment.base import (
+    Augmentation,
+    Samples,
+    Segments,
+    integers,
+    interpolate,
+    take,
+    times,
+    uniform,
+)
+from raysleep.settings import Positive
+
+
+def warp(x: Tensor, omega: Tensor) -> Tensor:
+    """Stretch equal segments by `(batch, 1, segments)` factors, and resize the whole to fit.
+
+    Both steps are one piecewise linear map of time, so the signal is interpolated only once.
+    """
+    last = x.shape[-1] - 1
+    length = last / omega.shape[-1]
+    stretched = omega * (last / omega.sum(dim=-1, keepdim=True))
+    starts, slopes = stretched.cumsum(dim=-1) - stretched, length / stretched
+    time = times(x).to(x.dtype)
+    positions = x.new_zeros(len(x), 1, last + 1)
+    for start, slope in zip(starts.split(1, dim=-1), slopes.split(1, dim=-1), strict=True):
+        positions += (time - start).mul_(slope).clamp_(0, length)
+    return interpolate(x, positions)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimeWarp(Augmentation):
+    """Stretch each of `segments` equal parts by a factor between `low` and `high`."""
+
+    segments: Segments = 4
+    low: Positive = 0.5
+    high: Positive = 2.0
+
+    def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
+        return (uniform(x, generator, self.low, self.high, (1, self.segments)),)
+
+    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
+        return warp(x, *parameters)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimeShift(Augmentation):
+    """Shift by up to `limit` samples either way, filling with zeros."""
+
+    limit: Samples = 300
+
+    def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
+        return (integers(x, generator, -self.limit, self.limit),)
+
+    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
+        (shift,) = parameters
+        return take(F.pad(x, (self.limit, self.limit)), times(x) + (self.limit + shift))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rotation(Augmentation):
+    """ContraWR's rotation: cut the epoch anywhere, and swap the two pieces."""
+
+    def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
+        return (integers(x, generator, 0, x.shape[-1] - 1),)
+
+    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
+        (cut,) = parameters
+        return take(x.repeat(1, 1, 2), times(x) + cut)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimeReverse(Augmentation):
+    """Play the epoch backwards."""
+
+    random: ClassVar[bool] = False
+
+    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
+        return x.flip(-1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Permutation(Augmentation):
+    """Shuffle `segments` equal parts. Samples left over stay at the end."""
+
+    segments: Segments = 4
+
+    def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
+        return (uniform(x, generator, shape=(1, self.segments)).argsort(dim=-1),)
+
+    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
+        (order,) = parameters
+        whole = x.shape[-1] // self.segments * self.segments
+        parts = x[..., :whole].unflatten(-1, (self.segments, -1))
+        shuffled = parts.gather(2, order[..., None].expand(parts.shape)).flatten(2)
+        return shuffled if whole == x.shape[-1] else torch.cat([shuffled, x[..., whole:]], dim=-1)

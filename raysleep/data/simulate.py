@@ -1,0 +1,85 @@
+"""A simulated cohort, for demonstrations and tests. Its scores say nothing about real EEG."""
+
+import numpy as np
+
+from raysleep.data.manifest import Manifest
+from raysleep.data.scaling import robust_scale
+from raysleep.data.sleeper import Sleeper
+from raysleep.data.store import Night, Store, write_manifest, write_night
+from raysleep.errors import UserError
+from raysleep.files import Location
+from raysleep.stages import EPOCH_SECONDS, STAGES
+
+MAX_EPOCHS = 10**7
+"""Of all channels together: 120 GB."""
+HOURS = (0.25, 24)
+MAX_CHANNELS = 16
+
+W, N1, N2, N3, REM = range(len(STAGES))
+NEXT_STAGE = np.array(
+    [
+        [0.00, 0.90, 0.07, 0.00, 0.03],
+        [0.20, 0.00, 0.68, 0.00, 0.12],
+        [0.14, 0.20, 0.00, 0.40, 0.26],
+        [0.10, 0.05, 0.85, 0.00, 0.00],
+        [0.35, 0.35, 0.30, 0.00, 0.00],
+    ]
+)
+"""Where a bout of each stage leads, in mid-night."""
+BOUT_EPOCHS = np.array([9, 4, 14, 18, 20])
+
+
+def simulate(
+    out: Location,
+    *,
+    people: int = 20,
+    nights: int = 1,
+    hours: float = 3.0,
+    channels: int = 1,
+    seed: int = 0,
+) -> Store:
+    """Write a store of simulated nights into a new or empty folder."""
+    if not HOURS[0] <= hours <= HOURS[1]:
+        raise UserError(f"--hours is {hours:g}. A night lasts {HOURS[0]} to {HOURS[1]} hours.")
+    epochs = round(hours * 3600 / EPOCH_SECONDS)
+    if channels > MAX_CHANNELS or people * nights * epochs * channels > MAX_EPOCHS:
+        raise UserError(
+            f"That cohort is too large: the limits are {MAX_CHANNELS} channels, and "
+            f"{MAX_EPOCHS:,} epochs over all channels."
+        )
+    if out.names() or (out.exists() and not out.is_folder()):
+        raise UserError(f"{out} already holds something. Give --out a new or empty folder.")
+    entries = []
+    for person in range(people):
+        rng = np.random.default_rng([seed, person])
+        sleeper, subject = Sleeper(rng, channels), f"sim{person:03d}"
+        for number in range(1, nights + 1):
+            stage = hypnogram(rng, epochs)
+            signal = sleeper.record(stage)
+            night = Night(
+                subject,
+                f"{subject}-{number}",
+                np.arange(epochs),
+                stage,
+                signal,
+                *robust_scale(signal),
+            )
+            entries.append(write_night(out, night))
+    names = ("EEG", *(f"EEG{number}" for number in range(2, channels + 1)))
+    write_manifest(out, Manifest(channels=names, simulated=True, recordings=tuple(entries)))
+    return Store.open(out)
+
+
+def hypnogram(rng: np.random.Generator, epochs: int) -> np.ndarray:
+    """Bouts of all five stages, from wake onwards, with deep sleep early and REM late."""
+    pace = min(1, epochs / 240)  # A short night is a hurried one, so that every stage fits.
+    while True:
+        stages: list[int] = []
+        stage = W
+        while len(stages) < epochs:
+            late = len(stages) / epochs
+            stages += [stage] * max(1, round(rng.gamma(2, BOUT_EPOCHS[stage] * pace / 2)))
+            odds = NEXT_STAGE[stage] * [1, 1, 1, 1.8 - 1.6 * late, 0.2 + 1.6 * late]
+            stage = int(rng.choice(len(STAGES), p=odds / odds.sum()))
+        if len(set(stages[:epochs])) == len(STAGES):
+            return np.array(stages[:epochs], np.int8)

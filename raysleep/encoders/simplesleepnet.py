@@ -1,0 +1,65 @@
+"""SimpleSleepNet (section 7.1 and appendix 12.3 of its paper), in a faster form.
+
+The paper's second and third layers have even strides, dilations and paddings, so they read only
+even positions. Computing just those gives the same output from the same weights in evaluation.
+In training, the first two batch norms take their statistics from half the positions.
+"""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from raysleep.encoders.mish import MishDropout
+from raysleep.encoders.sizes import Width
+from raysleep.encoders.spectral import FullCorrelation
+
+
+class SimpleSleepNet(nn.Module):
+    """Three dilated convolutions, `width` filters and doubling, to a unit-length embedding."""
+
+    quick: ClassVar[Mapping[str, Any]] = {"width": 16, "dim": 64}
+
+    def __init__(
+        self,
+        channels: int,
+        *,
+        width: Width = 32,
+        dim: Width = 128,
+        dropout: Annotated[float, Field(ge=0, le=0.99)] = 0.2,
+    ) -> None:
+        super().__init__()
+        self.dim = dim
+        # These hold the weights in the paper's layout. `forward` applies them in its own way.
+        self.first = nn.Conv1d(channels, width, 64, stride=8, padding=63, bias=False)
+        self.second = nn.Conv1d(width, 2 * width, 32, 4, padding=62, dilation=2, bias=False)
+        self.third = nn.Conv1d(2 * width, 4 * width, 16, 2, padding=60, dilation=4, bias=False)
+        self.linear = nn.Linear(4 * width, dim)
+        self.norms = nn.ModuleList(nn.BatchNorm1d(n) for n in (width, 2 * width, 4 * width, dim))
+        self.activation = MishDropout(dropout)
+        self.second_correlation = FullCorrelation(length=48, taps=9)
+        self.third_correlation = FullCorrelation(length=28, taps=16)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """`(batch, channels, 3000)` to `(batch, dim)`. Within, time comes first and features last."""
+        width = self.first.out_channels
+        # 192 even positions, in 48 groups of four: a stride of four is a step from group to group.
+        windows = F.pad(x, (63, 63)).unfold(2, 64, 16).unflatten(2, (48, 4)).permute(2, 0, 3, 1, 4)
+        h = self._finish(
+            0, F.linear(windows.reshape(-1, 64 * x.shape[1]), self.first.weight.flatten(1))
+        )
+
+        taps = F.pad(self.second.weight, (1, 3)).permute(2, 1, 0).reshape(9, 4 * width, -1)
+        h = self._finish(1, self.second_correlation(h.reshape(48, -1, 4 * width), taps))
+
+        # A dilation of two treats even and odd positions as two signals of half the length.
+        taps = self.third.weight.permute(2, 1, 0)
+        h = self._finish(2, self.third_correlation(h.reshape(28, -1, 2 * width), taps))
+
+        pooled = h.reshape(86, -1, 4 * width).sum(dim=0) / 86
+        return F.normalize(self._finish(3, self.linear(pooled)), dim=1)
+
+    def _finish(self, layer: int, h: Tensor) -> Tensor:
+        return self.activation(self.norms[layer](h.flatten(0, -2)))

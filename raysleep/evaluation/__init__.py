@@ -1,0 +1,1 @@
+"""Measuring an encoder: probes, fine-tuning, context heads and metrics. No Ray, no MLflow."""

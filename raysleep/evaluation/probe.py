@@ -1,0 +1,41 @@
+"""Frozen embeddings, and the logistic probe that scores them."""
+
+import warnings
+
+import numpy as np
+import torch
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import f1_score
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+from torch import nn
+
+BATCH = 64
+
+
+def embed(encoder: nn.Module, signal: np.ndarray) -> np.ndarray:
+    """Normalised `(epochs, channels, 3000)` to `(epochs, dim)`, in evaluation mode."""
+    device = next(encoder.parameters(), torch.empty(0)).device
+    was_training = encoder.training
+    encoder.eval()
+    try:
+        with torch.no_grad():
+            parts = [encoder(batch.to(device)) for batch in torch.from_numpy(signal).split(BATCH)]
+        return torch.cat(parts).float().cpu().numpy()
+    finally:
+        encoder.train(was_training)
+
+
+def fit_logistic(features: np.ndarray, stages: np.ndarray, balanced: bool = False) -> Pipeline:
+    logistic = LogisticRegression(max_iter=200, class_weight="balanced" if balanced else None)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return make_pipeline(StandardScaler(), logistic).fit(features.astype(np.float64), stages)
+
+
+def probe_score(
+    train_features: np.ndarray, train_stages: np.ndarray, features: np.ndarray, stages: np.ndarray
+) -> float:
+    """Macro-F1, over the stages present in `stages`, of a standardised logistic probe."""
+    predicted = fit_logistic(train_features, train_stages).predict(features)
+    return float(f1_score(stages, predicted, labels=np.unique(stages), average="macro"))
