@@ -13,6 +13,7 @@ from raysleep.stages import EPOCH_SAMPLES, SAMPLE_RATE
 Hertz = Annotated[float, Field(gt=0, lt=SAMPLE_RATE / 2)]
 Samples = Annotated[int, Field(ge=0, le=EPOCH_SAMPLES)]
 Segments = Annotated[int, Field(ge=2, le=100)]
+ROWS_AT_ONCE = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,8 +36,11 @@ class Augmentation:
         """Whether these settings can change nothing."""
         return self.p == 0
 
-    def __call__(self, x: Tensor, generator: Generator, among: Tensor | None = None) -> Tensor:
-        """`among` is a `(batch,)` mask of the examples that may be changed."""
+    def __call__(self, x: Tensor, generator: Generator) -> Tensor:
+        return self.change(x.clone(), generator)
+
+    def change(self, x: Tensor, generator: Generator, among: Tensor | None = None) -> Tensor:
+        """As calling it, but free to overwrite `x`. Only the `(batch,)` mask `among` may change."""
         if self.p == 0:
             return x
         chosen = uniform(x, generator).flatten() < self.p
@@ -46,10 +50,11 @@ class Augmentation:
             # Counting the chosen rows would make the host wait for the device.
             return torch.where(chosen[:, None, None], self.apply(x, *parameters), x)
         rows = chosen.nonzero().flatten()
-        if len(rows) in (0, len(x)):
-            return self.apply(x, *parameters) if len(rows) else x
-        changed = self.apply(*(values.index_select(0, rows) for values in (x, *parameters)))
-        return x.index_copy(0, rows, changed)
+        # A few rows at a time keep the intermediates in the cache, and out of fresh memory.
+        for part in rows.split(ROWS_AT_ONCE) if len(rows) else ():
+            selected = (values.index_select(0, part) for values in (x, *parameters))
+            x.index_copy_(0, part, self.apply(*selected))
+        return x
 
 
 def uniform(

@@ -29,8 +29,9 @@ class Chain:
         if self.pick is not None:
             draws = uniform(x, generator, shape=(1, len(self.augmentations)))
             picked = draws[:, 0].argsort(dim=1) < self.pick
+        x = x.clone()
         for place, augmentation in enumerate(self.augmentations):
-            x = augmentation(x, generator, None if picked is None else picked[:, place])
+            x = augmentation.change(x, generator, None if picked is None else picked[:, place])
         return x
 
     def chance_of_twins(self, channels: int) -> float:

@@ -18,12 +18,12 @@ from raysleep.augment.base import (
 )
 
 
-def covered(x: Tensor, start: Tensor, length: Tensor) -> Tensor:
-    """`(batch, 1, samples)`: true within any of the `(batch, 1, count)` runs."""
-    # Sixteen bits hold every place in an epoch, and compare four times as fast.
-    into = times(x).short() - start.mT.short()
-    inside = (into >= 0) & (into < length.mT.short())
-    return inside if inside.shape[1] == 1 else inside.any(dim=1, keepdim=True)
+def uncovered(x: Tensor, start: Tensor, length: Tensor) -> Tensor:
+    """`(batch, 1, samples)`: 0 within any of the `(batch, 1, count)` runs, and 1 elsewhere."""
+    # All in floating point, as torch's kernels for booleans are not vectorised.
+    middle, reach = (start + (length - 1) / 2).mT.to(x.dtype), (length / 2).mT.to(x.dtype)
+    outside = (times(x).to(x.dtype) - middle).abs_().gt_(reach)
+    return outside if outside.shape[1] == 1 else outside.amin(dim=1, keepdim=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +36,7 @@ class ZeroMask(Augmentation):
         return spans(x, generator, 0, self.longest)
 
     def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        return x.masked_fill(covered(x, *parameters), 0)
+        return x * uncovered(x, *parameters)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,7 @@ class MeanCutout(ZeroMask):
     longest: Samples = 750
 
     def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        return torch.where(covered(x, *parameters), x.mean(dim=-1, keepdim=True), x)
+        return torch.lerp(x.mean(dim=-1, keepdim=True), x, uncovered(x, *parameters))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +73,8 @@ class Cutout(Augmentation):
         (dropped,) = parameters
         samples = x.shape[-1]
         length = samples // self.segments
-        kept = torch.where(times(x)[:-length] < dropped * length, x[..., :-length], x[..., length:])
+        after = times(x)[:-length].to(x.dtype) - (dropped * length).to(x.dtype)
+        kept = torch.lerp(x[..., :-length], x[..., length:], after.ge_(0))
         # All examples are read at the same positions.
         positions = torch.linspace(0, samples - length - 1, samples, device=x.device, dtype=x.dtype)
         return interpolate(kept, positions[None, None])

@@ -99,6 +99,7 @@ class Permutation(Augmentation):
     def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
         (order,) = parameters
         whole = x.shape[-1] // self.segments * self.segments
-        parts = x[..., :whole].unflatten(-1, (self.segments, -1))
-        shuffled = parts.gather(2, order[..., None].expand(parts.shape)).flatten(2)
+        parts = x[..., :whole].reshape(-1, whole // self.segments)
+        firsts = torch.arange(0, len(parts), self.segments, device=x.device).view(len(x), -1, 1)
+        shuffled = parts.index_select(0, (firsts + order).flatten()).view(len(x), -1, whole)
         return shuffled if whole == x.shape[-1] else torch.cat([shuffled, x[..., whole:]], dim=-1)

@@ -16,8 +16,8 @@ HERTZ = rfftfreq(EPOCH_SAMPLES, 1 / SAMPLE_RATE).astype(np.float32)
 
 # Root-mean-square µV in W, N1, N2, N3 and REM.
 RHYTHMS = {
-    "background": (9, 10, 12, 14, 9.5),
-    "delta": (3, 4, 7, 15, 4),
+    "background": (10, 11, 12, 13, 10.5),
+    "delta": (3, 4, 7, 17, 4),
     "theta": (2.5, 5, 4.5, 4.5, 4.5),
     "alpha": (7, 3, 2, 1.8, 2.5),
     "muscle": (3.5, 2, 1.5, 1.3, 1.2),
@@ -43,7 +43,7 @@ class Sleeper:
         self.spindle_hertz = rng.uniform(11.5, 14.5)
         shapes = np.array(
             [
-                (HERTZ**2 + 0.5**2) ** (-rng.uniform(1.1, 1.7) / 4) * np.minimum(HERTZ / 0.3, 1),
+                (HERTZ**2 + 0.5**2) ** (-rng.uniform(1.4, 2.0) / 4) * np.minimum(HERTZ / 0.3, 1),
                 _bump(rng.uniform(1, 1.8), 0.8) * np.minimum(HERTZ / 0.3, 1),
                 _bump(rng.uniform(5, 6.5), 1.3),
                 _bump(rng.uniform(8.5, 11.5), 0.6),

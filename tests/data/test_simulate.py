@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import welch
+
+from raysleep.data.blocks import MemoryBlocks
+from raysleep.data.simulate import N1, N2, N3, REM, W, hypnogram, simulate
+from raysleep.data.sleeper import Sleeper
+from raysleep.data.splits import split_people
+from raysleep.files import Location
+from raysleep.search.scoring import Scorer
+from raysleep.search.space import ProbeSettings
+from raysleep.training.assembly import make_recipe
+from raysleep.training.local import pretrain_locally
+
+
+@given(seed=st.integers(0, 999), epochs=st.integers(30, 1200))
+def test_a_night_starts_awake_and_has_every_stage(seed, epochs):
+    stages = hypnogram(np.random.default_rng(seed), epochs)
+    assert (len(stages), stages[0], set(stages)) == (epochs, W, set(range(5)))
+
+
+def test_stages_persist_with_deep_sleep_early_and_rem_late():
+    nights = np.array([hypnogram(np.random.default_rng(seed), 960) for seed in range(20)])
+    early, late = np.hsplit(nights, 2)
+    assert 0.85 < np.mean(nights[:, 1:] == nights[:, :-1]) < 0.95
+    assert np.mean(early == N3) > np.mean(late == N3)
+    assert np.mean(early == REM) < np.mean(late == REM)
+    assert not np.any((nights[:, :-1] == W) & (nights[:, 1:] == N3))
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "stage"), [(0.5, 2, N3), (8, 11, W), (12, 15, N2), (20, 40, W)]
+)
+def test_each_band_peaks_in_its_stage(low, high, stage):
+    stages = np.repeat([W, N1, N2, N3, REM], 40)
+    hertz, power = welch(Sleeper(np.random.default_rng(0), 1).record(stages), 100)
+    band = power[:, 0, (hertz >= low) & (hertz <= high)].sum(axis=1)
+    assert np.median(band.reshape(5, 40), axis=1).argmax() == stage
+
+
+def test_the_command_repeats_by_seed_and_overwrites_nothing(cli, tmp_path):
+    def run(name, seed=0):
+        size = ("--people", 2, "--nights", 2, "--hours", 0.25, "--channels", 2)
+        status, _ = cli("simulate", "--out", tmp_path / name, *size, "--seed", seed)
+        return status, (tmp_path / name / "manifest.json").read_text()
+
+    assert run("a") == run("b") != run("c", seed=1)
+    assert run("a", seed=1) == (2, run("d")[1])
+    assert cli("simulate", "--out", tmp_path / "e", "--people", 10**9)[0] == 2
+
+
+@pytest.mark.slow
+def test_band_power_stays_under_0_9_and_pretraining_beats_the_untrained_encoder(tmp_path):
+    store = simulate(Location.of(tmp_path))
+    split, recipe = split_people(store), make_recipe({"batch_size": 64, "steps": 300}, quick=True)
+    blocks = MemoryBlocks(store, split.train), MemoryBlocks(store, split.validation)
+    scorer = Scorer(*blocks, range(5), ProbeSettings(train=1500))
+    baselines = scorer.baselines(recipe, 1)
+    assert 0.5 < baselines["band_power"] < 0.9
+    score = scorer(pretrain_locally(recipe, store, split.train), "recording")["score"]
+    assert score > baselines["untrained"] + 0.03
