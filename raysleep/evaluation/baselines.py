@@ -11,7 +11,9 @@ WINDOW = 4 * SAMPLE_RATE
 
 def band_power(signal: np.ndarray) -> np.ndarray:
     """`(epochs, channels, 3000)` to log power in seven bands a channel, by Welch's method."""
-    windows = np.lib.stride_tricks.sliding_window_view(signal, WINDOW, axis=-1)[..., :: WINDOW // 2, :]
+    windows = np.lib.stride_tricks.sliding_window_view(signal, WINDOW, axis=-1)[
+        ..., :: WINDOW // 2, :
+    ]
     taper = np.hanning(WINDOW + 1)[:-1].astype(np.float32)
     spectra = rfft((windows - windows.mean(axis=-1, keepdims=True)) * taper)
     power = (spectra.real**2 + spectra.imag**2).mean(axis=-2)

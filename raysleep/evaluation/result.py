@@ -1,0 +1,129 @@
+"""`evaluation.json`: everything that an evaluation found. Reading it needs no torch."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from raysleep.data.splits import Split
+from raysleep.errors import UserError
+from raysleep.evaluation import metrics
+from raysleep.evaluation.statistics import Comparison, Interval, bootstrap, compare, pooled
+from raysleep.files import Location, read_document, write_document
+from raysleep.settings import Settings, validate
+from raysleep.stages import STAGES
+
+VERSION = 1
+MEASURES = {"macro_f1": metrics.macro_f1, "accuracy": metrics.accuracy, "kappa": metrics.kappa}
+BY_STAGE = {"precision": metrics.precision, "recall": metrics.recall, "f1": metrics.f1}
+
+
+class Scores(Settings):
+    """One arm on one set of people."""
+
+    macro_f1: float
+    accuracy: float
+    kappa: float
+    intervals: dict[str, Interval | None]
+    stages: dict[str, dict[str, float]]
+    """Precision, recall and F1 of each stage that is present."""
+    people: dict[str, dict[str, float]]
+    confusions: dict[str, list[list[int]]]
+    """By person, so that any two evaluations can be compared later."""
+
+    @classmethod
+    def of(cls, confusions: Mapping[str, np.ndarray]) -> "Scores":
+        each = np.stack(list(confusions.values()))
+        total = each.sum(axis=0)
+
+        def measured(matrix: np.ndarray) -> dict[str, Any]:
+            return {name: float(measure(matrix)) for name, measure in MEASURES.items()}
+
+        def interval(name: str) -> Interval | None:
+            return bootstrap(len(each), lambda counts: MEASURES[name](pooled(counts, each)))
+
+        return cls(
+            **measured(total),
+            intervals={name: interval(name) for name in MEASURES},
+            stages={
+                STAGES[code]: {
+                    name: float(measure(total)[code]) for name, measure in BY_STAGE.items()
+                }
+                for code in np.flatnonzero(total.sum(axis=1))
+            },
+            people={person: measured(matrix) for person, matrix in confusions.items()},
+            confusions={person: matrix.tolist() for person, matrix in confusions.items()},
+        )
+
+    @property
+    def confusion(self) -> np.ndarray:
+        return np.sum(list(self.confusions.values()), axis=0)
+
+    @property
+    def headline(self) -> str:
+        span = self.intervals["macro_f1"]
+        return f"{self.macro_f1:.3f}" + (f" ({span[0]:.3f} to {span[1]:.3f})" if span else "")
+
+
+def compare_scores(ours: list[Scores], theirs: list[Scores]) -> Comparison:
+    """Compare two sides, each with the scores of one or more seeds, on the same people."""
+    people = sorted(ours[0].confusions)
+    if any(sorted(scores.confusions) != people for scores in [*ours, *theirs]):
+        raise UserError("These results are on different people, so they cannot be paired.")
+    return compare(
+        *(np.array([[s.confusions[p] for s in side] for p in people]) for side in (ours, theirs))
+    )
+
+
+class LatentSpace(Settings):
+    metrics: dict[str, float]
+    stages: list[int]
+    maps: dict[str, list[tuple[float, float]]]
+    """Each projection's place for every sampled epoch."""
+
+
+class Draw(Settings):
+    """One arm's test score with one draw of a few labels."""
+
+    people: int
+    budget: float
+    """As asked for: a number of labels, or up to 1 a share of them."""
+    samples: int
+    draw: int
+    arm: str
+    macro_f1: float
+
+
+class Evaluation(Settings):
+    id: str
+    source: str
+    """The model that was evaluated."""
+    protocols: dict[str, dict[str, Any]]
+    """By name. The first is the arm `model`; the others are arms under their own names."""
+    store: str
+    fingerprint: str
+    simulated: bool
+    stages: tuple[str, ...]
+    splits: tuple[Split, ...]
+    """One, or one a fold."""
+    parts: dict[str, dict[str, Scores]]
+    """By `validation`, `test` or `external`, and then by arm."""
+    comparisons: dict[str, dict[str, Comparison]]
+    """By part: `model` against each other arm."""
+    missing_stages: dict[str, list[str]]
+    latent: LatentSpace | None = None
+    label_efficiency: list[Draw] = Field(default_factory=list)
+
+    def save(self, folder: Location) -> None:
+        write_document(
+            folder / "evaluation.json", "evaluation", VERSION, self.model_dump(mode="json")
+        )
+
+
+def read_evaluation(folder: Location) -> Evaluation:
+    body = read_document(folder / "evaluation.json", "evaluation", VERSION)
+    try:
+        return validate(Evaluation, body)
+    except UserError as error:
+        raise UserError(f"{folder / 'evaluation.json'} is damaged: {error}") from None
