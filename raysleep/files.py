@@ -119,6 +119,13 @@ class Location:
         finally:
             partial.unlink(missing_ok=True)
 
+    def copy_to(self, target: "Location") -> None:
+        """Copy this file or folder, to any file system."""
+        if not self.is_folder():
+            target.write(self.read())
+        for name in self.names():
+            (self / name).copy_to(target / name)
+
     def remove(self) -> None:
         """Delete this file or folder, if it is there."""
         with suppress(FileNotFoundError):
@@ -132,6 +139,16 @@ class Location:
 def _resolve(uri: str) -> tuple[fs.FileSystem, str]:
     system, path = fs.FileSystem.from_uri(uri)
     return system, path
+
+
+def output_file(where: str, force: bool) -> Location:
+    """A file that a command may write: a new one, unless `force`."""
+    location = Location.of(where)
+    if location.is_folder():
+        raise UserError(f"{location} is a folder. Give a file's name.")
+    if location.exists() and not force:
+        raise UserError(f"{location} exists. Choose another name, or add --force to replace it.")
+    return location
 
 
 def write_document(where: Location, kind: str, version: int, body: Mapping[str, Any]) -> None:

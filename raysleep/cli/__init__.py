@@ -50,3 +50,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except UserError as error:
         fail(str(error))
         sys.exit(2)
+    except (PermissionError, NotADirectoryError, FileExistsError) as error:
+        fail(f"Cannot use {error.filename}: {error.strerror}. Choose another place.")
+        sys.exit(2)

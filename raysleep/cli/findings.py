@@ -55,6 +55,27 @@ def _show_leaderboard(trials: Sequence[Trial], summary: Summary) -> None:
 
 
 def _show_promotion(outcome: Outcome, summary: Summary) -> None:
+    from raysleep.analysis.search import Search
+    from raysleep.analysis.verdict import verdict
+
+    finalists = summary.finalists
+    if finalists:
+        rows = [
+            [
+                finalist.label,
+                f"{finalist.validation:.3f}",
+                "" if finalist.test is None else f"{finalist.test:.3f}",
+                finalist.model_uri + " (champion)" * finalist.champion,
+            ]
+            for finalist in finalists
+        ]
+        title = "Finalists, retrained on fresh seeds" + _mark(summary.simulated)
+        show_table(["Recipe", "Validation", "Test", "Model"], rows, title)
+    say()
+    for sentence in verdict(Search(outcome.folder)):
+        say(sentence)
+    if finalists and not any(finalist.champion for finalist in finalists):
+        warn("The `champion` alias stays: its holder scored higher, or on other data.")
     for name, reason in summary.left_out.items():
         warn(f"{name} was not promoted: {reason}.")
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 RESOURCES = "Resources"
 
@@ -51,3 +51,7 @@ Gpus = Annotated[
         rich_help_panel=RESOURCES,
     ),
 ]
+Model = Annotated[
+    str, Argument(help="models:/raysleep@champion, another MLflow URI, or a model's folder.")
+]
+Force = Annotated[bool, Option("--force", help="Replace the output if it exists.")]

@@ -13,11 +13,13 @@ from raysleep.data.splits import Split, stage_counts
 from raysleep.data.store import Night, Store
 from raysleep.errors import UserError
 from raysleep.evaluation.baselines import band_power
+from raysleep.evaluation.collapse import embedding_health
 from raysleep.evaluation.epochs import Epochs, Reader
-from raysleep.evaluation.fitting import best_device, fit_head, probabilities
+from raysleep.evaluation.fitting import fit_head, probabilities
 from raysleep.evaluation.heads import Head
 from raysleep.evaluation.probe import embed
 from raysleep.evaluation.protocols import Protocol
+from raysleep.evaluation.result import Scores
 from raysleep.stages import EPOCH_SAMPLES
 
 
@@ -32,7 +34,7 @@ class Source:
         normalisation: Normalisation = "recording",
     ) -> None:
         self.store, self.stages, self.normalisation = store, stages, normalisation
-        self.encoder = encoder if encoder is None else encoder.to(best_device())
+        self.encoder = encoder
         self.features = Reader(store.nights, self.extract, stages)
 
     def extract(self, night: Night) -> np.ndarray:
@@ -97,3 +99,12 @@ class Arm:
         return Fitted(
             Source(source.store, source.stages, encoder, source.normalisation), protocol, head
         )
+
+
+def validation_scores(
+    encoder: nn.Module, kind: Normalisation, store: Store, split: Split, stages: Sequence[int]
+) -> tuple[Scores, dict[str, float]]:
+    """The logistic probe's scores, and the embeddings' health. Test people are not read."""
+    source = Source(store, stages, encoder, kind)
+    scores = Scores.of(Arm(source, Protocol()).fit(split).confusions(split.validation))
+    return scores, embedding_health(source.features(split.validation).values)

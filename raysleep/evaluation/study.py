@@ -14,11 +14,11 @@ from raysleep.data.store import Store
 from raysleep.errors import UserError
 from raysleep.evaluation import people
 from raysleep.evaluation.arms import Arm, Fitted, Source
-from raysleep.evaluation.collapse import embedding_health
 from raysleep.evaluation.efficiency import label_efficiency
 from raysleep.evaluation.epochs import Epochs
 from raysleep.evaluation.fitting import best_device
 from raysleep.evaluation.latent import SAMPLE, check_maps, describe_latent
+from raysleep.evaluation.plots import evaluation_pictures
 from raysleep.evaluation.protocols import Protocol
 from raysleep.evaluation.result import Evaluation, Scores, compare_scores
 from raysleep.evaluation.stager import ModelCard, Stager
@@ -45,15 +45,6 @@ class Design:
     draws: int = 3
     maps: tuple[str, ...] = ("pca",)
     latent_sample: int = SAMPLE
-
-
-def validate_encoder(
-    pretrained: Pretrained, store: Store, split: Split, stages: Sequence[int]
-) -> tuple[Scores, dict[str, float]]:
-    """The logistic probe's scores and the embeddings' health. Test people are not read."""
-    source = Source(store, stages, pretrained.encoder, pretrained.card.recipe.normalisation)
-    scores = Scores.of(Arm(source, Protocol()).fit(split).confusions(split.validation))
-    return scores, embedding_health(source.features(split.validation).values)
 
 
 class Study:
@@ -159,6 +150,9 @@ class Study:
         )
         self._stager(members["model"], evaluation).save(folder / "model")
         _save_predictions(folder, predictions)
+        for name, figure in evaluation_pictures(evaluation, folder):
+            (folder / f"{name}.png").write(figure.png())
+        evaluation.save(folder)  # Last, so that its presence says that the rest is there.
         return evaluation
 
     def _arms(self, split: Split, tell: Callable[[str], None]) -> dict[str, Arm]:
@@ -171,7 +165,7 @@ class Study:
             elif design.pretrain_per_fold:
                 tell(f"Pretraining on {len(split.train)} people for {recipe.steps:,} steps")
                 encoder = pretrain_locally(recipe, store, split.train, best_device())
-            return Source(store, design.stages, encoder, recipe.normalisation)
+            return Source(store, design.stages, encoder.to(best_device()), recipe.normalisation)
 
         sources = {trained: source(self.pretrained, trained) for trained in (True, False)}
         names = ["model", *list(design.protocols)[1:]]

@@ -136,13 +136,20 @@ class Finalist(Settings):
     """Their mean, which ranks the finalists."""
     evaluation: str
     """The folder, within the search's, that holds the first seed's `evaluation.json` and model."""
-    test: float
+    test: float | None
+    """None if the test people have none of the stages."""
     against_control: dict[str, Any] | None = None
     """The paired comparison on validation people, over all seeds."""
     job_id: str | None = None
     run_id: str
     model_uri: str
     champion: bool = False
+
+    @property
+    def label(self) -> str:
+        if self.trial is None:
+            return "the control"
+        return f"trial {self.trial}" + " (the control)" * ("/control/" in self.evaluation)
 
 
 class Summary(Settings):
@@ -161,3 +168,9 @@ class Summary(Settings):
     """Finalists that were not promoted, and why."""
     reproduce: str = ""
     """The command that trains the winner again."""
+
+    @property
+    def finalists(self) -> list[Finalist]:
+        """The promoted trials and the control, each once, best first."""
+        control = [self.control] if self.control and self.control.trial is None else []
+        return sorted([*self.promoted, *control], key=lambda finalist: -finalist.validation)

@@ -3,13 +3,15 @@
 import json
 import platform
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
 import raysleep
 from raysleep.curves import Point
+from raysleep.files import Location
 from raysleep.tracking.client import Tracker
 
 KEY_TAG = "raysleep.key"
@@ -97,6 +99,14 @@ class Run:
             for key, value in point.metrics.items()
         ]
         self.client.log_batch(self.id, metrics)
+
+    def log_files(self, folder: Location, names: Iterable[str]) -> None:
+        """Log those of these files and folders that exist."""
+        with tempfile.TemporaryDirectory() as scratch:  # MLflow takes local files only.
+            for name in names:
+                if (folder / name).exists():
+                    (folder / name).copy_to(Location.of(scratch) / name)
+            self.client.log_artifacts(self.id, scratch)
 
     def set_status(self, status: str, name: str | None = None) -> None:
         self.client.update_run(self.id, status, name)

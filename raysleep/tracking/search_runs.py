@@ -1,8 +1,6 @@
 """A search in MLflow: a parent run, and a child run for each trial."""
 
-import tempfile
 import time
-from pathlib import Path
 
 from raysleep.results.folder import SearchFolder
 from raysleep.results.records import SearchRecord, Summary, Trial
@@ -22,6 +20,7 @@ ARTIFACTS = (
     "leaderboard.csv",
     "trials.parquet",
     "report.html",
+    "plots",
 )
 
 
@@ -99,14 +98,9 @@ class SearchRuns:
             self.parent.log_tags({"best_trial": summary.best.trial})
         if summary.promoted:
             winner = summary.promoted[0]
-            results |= {"winner.validation": winner.validation, "winner.test": winner.test}
+            scores = {"winner.validation": winner.validation, "winner.test": winner.test}
+            results |= {name: score for name, score in scores.items() if score is not None}
             self.parent.log_tags({"model": winner.model_uri})
         self.parent.log_results(results, self.record.rungs[-1], round(time.time() * 1000))
-        plots = [f"plots/{name}" for name in (folder.location / "plots").names()]
-        with tempfile.TemporaryDirectory() as scratch:  # MLflow takes local files only.
-            (Path(scratch) / "plots").mkdir()
-            for name in [*ARTIFACTS, *plots]:
-                if (folder.location / name).exists():
-                    (Path(scratch) / name).write_bytes((folder.location / name).read())
-            self.tracker.client.log_artifacts(self.parent.id, scratch)
+        self.parent.log_files(folder.location, ARTIFACTS)
         self.parent.set_status(PARENT_STATUS[summary.state])

@@ -1,0 +1,23 @@
+from typing import Annotated
+
+from typer import Option
+
+from raysleep.cli import flags
+from raysleep.cli.terminal import say
+
+
+def command(
+    model: flags.Model,
+    out: Annotated[str, Option(metavar="FILE.onnx", help="It takes normalised epochs.")],
+    workspace: flags.Workspace = None,
+    force: flags.Force = False,
+) -> None:
+    """Write a model or an encoder as ONNX, and check it against torch."""
+    from raysleep.files import output_file
+    from raysleep.models.export import to_onnx
+    from raysleep.models.loading import load_model
+
+    target = output_file(out, force)
+    content, difference = to_onnx(load_model(model, workspace))
+    target.write(content)
+    say(f"Wrote {target}. It agrees with torch to within {difference:.1g}.")

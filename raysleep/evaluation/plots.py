@@ -1,0 +1,118 @@
+"""Pictures of an evaluation."""
+
+import io
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from raysleep.evaluation.result import Evaluation
+from raysleep.files import Location
+from raysleep.pictures import BLUE, GREY, PALETTE, RED, STAGE_COLOURS, Picture, picture, plain
+from raysleep.stages import EPOCH_SECONDS, STAGES
+
+HEIGHTS = np.array([4, 2, 1, 0, 3, np.nan])
+"""A hypnogram's rows, by stage code: W on top, then REM. The last serves unscored, −1."""
+MAP_NAMES = {"pca": "PCA", "tsne": "t-SNE", "umap": "UMAP"}
+NIGHTS = 4
+
+
+def confusion_matrix(evaluation: Evaluation, part: str = "test") -> Picture:
+    matrix = evaluation.parts[part]["model"].confusion
+    shown = np.flatnonzero(matrix.sum(axis=0) + matrix.sum(axis=1))
+    counts = matrix[np.ix_(shown, shown)]
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    figure, (axes,) = picture(f"Confusions on {part} people", evaluation.simulated, size=(5.8, 4.4))
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    for (row, column), share in np.ndenumerate(shares):
+        text = f"{share:.0%}\n{counts[row, column]:,}"
+        axes.text(column, row, text, ha="center", va="center", color="w" if share > 0.55 else "k")
+    names = [STAGES[code] for code in shown]
+    axes.set_xticks(range(len(names)), names)
+    axes.set_yticks(range(len(names)), names)
+    axes.set(xlabel="Predicted", ylabel="Scored")
+    return figure
+
+
+def latent_maps(evaluation: Evaluation) -> Picture | None:
+    latent = evaluation.latent
+    if latent is None or not latent.maps:
+        return None
+    title = "Embeddings of test people"
+    figure, panels = picture(title, evaluation.simulated, len(latent.maps), size=(5.8, 4.4))
+    stages = np.array(latent.stages)
+    for axes, (name, places) in zip(panels, latent.maps.items(), strict=True):
+        for code in np.unique(stages):
+            x, y = np.array(places)[stages == code].T
+            axes.scatter(x, y, 9, STAGE_COLOURS[code], alpha=0.6, linewidths=0, label=STAGES[code])
+        axes.set(xticks=[], yticks=[], xlabel=MAP_NAMES[name])
+    panels[-1].legend(markerscale=2.5, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def label_curves(evaluation: Evaluation) -> Picture | None:
+    if not evaluation.label_efficiency:
+        return None
+    draws = pl.DataFrame([draw.model_dump() for draw in evaluation.label_efficiency])
+    groups = draws.partition_by("people")
+    title = "Label efficiency: mean and range of the draws"
+    size = (7.5, 4.2) if len(groups) == 1 else (4.6, 3.8)
+    figure, panels = picture(title, evaluation.simulated, len(groups), size=size)
+    score = pl.col("macro_f1")
+    for axes, group in zip(panels, groups, strict=True):
+        for number, arm in enumerate(group.partition_by("arm")):
+            summary = arm.group_by("budget").agg(
+                pl.col("samples").mean(), mean=score.mean(), low=score.min(), high=score.max()
+            )
+            _, labels, mean, low, high = summary.sort("samples")
+            colour = PALETTE[number % len(PALETTE)]
+            axes.plot(labels, mean, "o-", color=colour, label=arm["arm"][0].replace("_", " "))
+            axes.fill_between(labels, low, high, color=colour, alpha=0.15, linewidth=0)
+        axes.set(
+            xscale="log", xlabel=f"Labelled epochs, from {group['people'][0]} people", ylim=(0, 1)
+        )
+    panels[0].set_ylabel("Test macro-F1")
+    panels[0].legend(frameon=False)
+    return figure
+
+
+def draw_hypnogram(axes: Axes, epoch: np.ndarray, stage: np.ndarray, colour: str = BLUE) -> None:
+    """Gaps and unscored epochs are left blank."""
+    heights = np.full(epoch.max() + 2, np.nan)
+    heights[epoch] = HEIGHTS[stage]
+    axes.step(_hours(np.arange(len(heights))), heights, where="post", color=colour, linewidth=1.1)
+    axes.set_yticks(HEIGHTS[:-1], STAGES)
+    axes.set(ylim=(-0.4, 4.4), xlabel="Hours")
+
+
+def hypnograms(folder: Location, simulated: bool) -> Picture:
+    """The first test nights, with a mark at each wrong prediction."""
+    table = pl.read_parquet(io.BytesIO((folder / "predictions.parquet").read()))
+    nights = table.filter(part="test").partition_by("subject", "recording")[:NIGHTS]
+    figure, panels = picture(
+        "Scored hypnograms, with errors in red", simulated, len(nights), 1, (9, 2)
+    )
+    for axes, night in zip(panels, nights, strict=True):
+        draw_hypnogram(axes, night["epoch"].to_numpy(), night["stage"].to_numpy(), GREY)
+        scored = night.filter(pl.col("stage") >= 0)
+        wrong = scored.filter(pl.col("stage") != pl.col("predicted"))
+        places = _hours(wrong["epoch"].to_numpy() + 0.5), HEIGHTS[wrong["predicted"].to_numpy()]
+        axes.scatter(*places, 22, RED, marker="|", linewidths=1)
+        title = f"{plain(night['recording'][0])}: {len(wrong)} of {len(scored)} wrong"
+        axes.set_title(title, loc="left", fontsize=10)
+    return figure
+
+
+def evaluation_pictures(evaluation: Evaluation, folder: Location) -> Iterator[tuple[str, Picture]]:
+    drawn = {
+        "confusion": confusion_matrix(evaluation) if "test" in evaluation.parts else None,
+        "latent": latent_maps(evaluation),
+        "hypnograms": hypnograms(folder, evaluation.simulated),
+        "label-efficiency": label_curves(evaluation),
+    }
+    return ((name, figure) for name, figure in drawn.items() if figure)
+
+
+def _hours(epoch: np.ndarray) -> np.ndarray:
+    return epoch * EPOCH_SECONDS / 3600

@@ -1,0 +1,1 @@
+"""Finished models: loading, staging a night, export, and the MLflow registry."""

@@ -1,0 +1,175 @@
+"""Evaluations as MLflow runs, and models as versions. Repeating a call duplicates nothing."""
+
+import hashlib
+import json
+import os
+import re
+import tempfile
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mlflow.entities.model_registry import ModelVersion
+from mlflow.exceptions import MlflowException
+
+import raysleep
+from raysleep.errors import UserError
+from raysleep.evaluation.result import MEASURES, Evaluation, read_evaluation
+from raysleep.evaluation.stager import VERSION, ModelCard
+from raysleep.files import Location, read_document
+from raysleep.results.workspace import Workspace
+from raysleep.stages import EPOCH_SAMPLES, STAGES
+from raysleep.tracking.client import Tracker, connect, is_server, without_password
+from raysleep.tracking.runs import Run, flatten
+
+CHAMPION = "champion"
+
+
+def log_evaluation(tracker: Tracker, folder: Location, name: str, tags: Mapping[str, str]) -> Run:
+    evaluation, card = read_evaluation(folder), _card(folder)
+    own = {
+        "kind": "evaluation",
+        "simulated": str(evaluation.simulated).lower(),
+        "fingerprint": evaluation.fingerprint,
+        "source": evaluation.source,
+    }
+    name += " (simulated)" * evaluation.simulated
+    run = Run.ensure(tracker, _digest(evaluation.id), name, {**own, **tags})
+    if tracker.client.get_run(run.id).info.status == "FINISHED":
+        return run
+    recipe = card.encoder.recipe.model_dump(mode="json")
+    run.log_params({**dict(flatten(recipe)), "protocol": next(iter(evaluation.protocols))})
+    run.log_results(_results(evaluation), 0, round(time.time() * 1000))
+    run.log_files(folder, [file for file in folder.names() if file.endswith((".png", ".json"))])
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder / "model").copy_to(Location.of(scratch) / "model")
+        _package(Path(scratch) / "model", Path(scratch) / "package", card)
+        tracker.client.log_artifacts(run.id, f"{scratch}/package", "model")
+    run.set_status("FINISHED")
+    return run
+
+
+def register(tracker: Tracker, folder: Location, run: Run, tags: Mapping[str, str]) -> ModelVersion:
+    """Make the run's model a version. Simulated results have a name of their own."""
+    client, evaluation, card = tracker.client, read_evaluation(folder), _card(folder)
+    name = "raysleep-simulated" if evaluation.simulated else "raysleep"
+    if found := client.search_model_versions(f"run_id = '{run.id}'"):
+        return found[0]
+    try:
+        client.create_registered_model(name)
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_ALREADY_EXISTS":
+            raise
+    splits = [split.model_dump() for split in evaluation.splits]
+    described = {
+        "fingerprint": evaluation.fingerprint,
+        "evidence": _digest([evaluation.fingerprint, splits, evaluation.stages]),
+        "simulated": str(evaluation.simulated).lower(),
+        "stages": ",".join(evaluation.stages),
+        "channels": ",".join(card.channels),
+        "preprocessing": card.preprocessing.model_dump_json(),
+        "recipe": card.encoder.recipe.model_dump_json()[:5000],
+    }
+    source = f"{client.get_run(run.id).info.artifact_uri}/model"
+    recipe = card.encoder.recipe
+    about = (
+        f"{recipe.method.name} on {recipe.encoder.name}"
+        + ", SIMULATED nights" * evaluation.simulated
+    )
+    return client.create_model_version(
+        name, source, run.id, {**described, **tags}, description=about
+    )
+
+
+def challenge(tracker: Tracker, version: ModelVersion) -> None:
+    """Move the aliases to `version` where its `validation` tag beats the holder's.
+
+    Scores compare only on the same data, split and stages. So `champion` stays with the data on
+    which it was first won, and `champion-EVIDENCE` names the best on each.
+    """
+    client, evidence = tracker.client, version.tags["evidence"]
+    held = client.get_registered_model(version.name).aliases
+    for alias in (CHAMPION, f"{CHAMPION}-{evidence}"):
+        holder = client.get_model_version(version.name, held[alias]).tags if alias in held else None
+        if holder is None or (
+            holder.get("evidence") == evidence
+            and float(version.tags["validation"]) > float(holder.get("validation", "inf"))
+        ):
+            client.set_registered_model_alias(version.name, alias, version.version)
+
+
+def version_uri(version: ModelVersion) -> str:
+    return f"models:/{version.name}/{version.version}"
+
+
+def champion_uri(tracker: Tracker, name: str) -> str:
+    return f"models:/{name}/{tracker.client.get_registered_model(name).aliases.get(CHAMPION)}"
+
+
+def download(uri: str, workspace: Workspace, target: str) -> str:
+    """Fetch a `models:/` or `runs:/` URI, and return its local folder."""
+    address = workspace.tracking_uri
+    if "MLFLOW_TRACKING_URI" not in os.environ and not (workspace.location / "mlflow.db").exists():
+        raise UserError(
+            f"Unknown model {uri}: {workspace.location} has no runs. Give its --workspace."
+        )
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+    try:
+        client = connect(workspace).client
+        if match := re.fullmatch(r"runs:/(\w+)/?(.*)", uri):
+            return str(client.download_artifacts(match[1], match[2] or "model", target))
+        if not (match := re.fullmatch(r"models:/([^/@]+)([/@])([^/@]+)/?", uri)):
+            raise UserError(
+                f"Unknown model {uri}. Write models:/NAME/VERSION or models:/NAME@ALIAS."
+            )
+        name, mark, which = match.groups()
+        by_alias = mark == "@" or which == "latest"
+        version = (client.get_model_version_by_alias if by_alias else client.get_model_version)(
+            name, which
+        )
+        return str(client.download_artifacts(str(version.run_id), "model", target))
+    except (MlflowException, OSError) as error:
+        where = without_password(address) if is_server(address) else workspace.location
+        raise UserError(f"Unknown model {uri} in {where}: {error}") from None
+
+
+def _card(folder: Location) -> ModelCard:
+    body = read_document(folder / "model" / "model.json", "model", VERSION)
+    return ModelCard(**{key: body[key] for key in ModelCard.model_fields})
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:12]
+
+
+def _results(evaluation: Evaluation) -> dict[str, float]:
+    results = {}
+    for part, arms in evaluation.parts.items():
+        results |= {f"{part}.{name}": getattr(arms["model"], name) for name in MEASURES}
+        results |= {f"{part}.f1.{stage}": s["f1"] for stage, s in arms["model"].stages.items()}
+        results |= {
+            f"{part}.{arm}.macro_f1": s.macro_f1 for arm, s in arms.items() if arm != "model"
+        }
+    latent = evaluation.latent.metrics if evaluation.latent else {}
+    return results | {f"latent.{name}": value for name, value in latent.items()}
+
+
+def _package(model: Path, target: Path, card: ModelCard) -> None:
+    from mlflow import pyfunc
+    from mlflow.models import ModelSignature
+    from mlflow.types import Schema, TensorSpec
+
+    single = np.dtype(np.float32)
+    signature = ModelSignature(
+        Schema([TensorSpec(single, (-1, len(card.channels), EPOCH_SAMPLES))]),
+        Schema([TensorSpec(single, (-1, len(STAGES)))]),
+    )
+    pyfunc.save_model(
+        str(target),
+        loader_module="raysleep.models.flavour",
+        data_path=str(model),
+        signature=signature,
+        pip_requirements=[f"raysleep>={raysleep.__version__}"],
+    )

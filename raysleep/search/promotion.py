@@ -1,0 +1,158 @@
+"""Promotion: the best of many noisy trials is overrated, so finalists must prove themselves anew.
+
+Every step leaves files, and skips what it finds done. Test people decide nothing here.
+"""
+
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+from raysleep.data.blocks import Blocks
+from raysleep.evaluation.collapse import is_collapsed
+from raysleep.evaluation.result import Scores, compare_scores, read_evaluation
+from raysleep.files import Location
+from raysleep.models import registry
+from raysleep.results.records import Finalist, leaderboard
+from raysleep.runtime.resources import Plan
+from raysleep.search.confirmation import Validator, read_validation, retrain
+from raysleep.search.evaluation_jobs import evaluate_all, job_id
+from raysleep.search.ledger import Ledger
+from raysleep.search.observer import Observer
+from raysleep.search.setup import Setup
+from raysleep.tracking.client import patiently
+from raysleep.tracking.search_runs import SearchRuns
+from raysleep.training.recipe import Recipe
+from raysleep.training.session import Job
+
+FRESH = 1000
+"""Added to the search's seed. Its repeats use at most the next hundred."""
+CONTROL = "control"
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    folder: Location
+    trial: int | None
+    recipe: Recipe
+    seeds: tuple[int, ...]
+
+    @property
+    def encoders(self) -> list[Location]:
+        return [self.folder / f"seed-{seed}" for seed in self.seeds]
+
+    @property
+    def evaluation(self) -> Location:
+        return self.folder / "evaluation"
+
+    @property
+    def scores(self) -> list[Scores]:
+        return [read_validation(folder)[0] for folder in self.encoders]
+
+
+def promote(
+    setup: Setup, ledger: Ledger, blocks: Blocks, plan: Plan, runs: SearchRuns, observer: Observer
+) -> dict[str, Any]:
+    """Returns the summary's `promoted`, `control` and `left_out`."""
+    candidates, left_out = _candidates(setup, ledger)
+    observer.phase("Retraining the finalists on fresh seeds")
+    jobs = [
+        Job(
+            setup.describe(candidate.recipe.model_copy(update={"seed": seed})),
+            blocks,
+            folder,
+            Validator(setup.store, setup.split, setup.stages, folder),
+        )
+        for candidate in candidates
+        for seed, folder in zip(candidate.seeds, candidate.encoders, strict=True)
+    ]
+    failures = retrain(jobs, plan, observer)
+    for candidate in candidates:
+        if reasons := [failures[folder] for folder in candidate.encoders if folder in failures]:
+            left_out[candidate.folder.name] = reasons[0]
+        elif any(is_collapsed(read_validation(folder)[1]) for folder in candidate.encoders):
+            left_out[candidate.folder.name] = "it collapsed on a fresh seed"
+    candidates = [candidate for candidate in candidates if candidate.folder.name not in left_out]
+    candidates.sort(key=lambda candidate: -fmean(scores.macro_f1 for scores in candidate.scores))
+    control = next(
+        (candidate for candidate in candidates if candidate.folder.name == CONTROL), None
+    )
+
+    observer.phase("Evaluating on the test people")
+    encoders = {candidate.evaluation: candidate.encoders[0] for candidate in candidates}
+    failures = evaluate_all(encoders, control.encoders[0] if control else None, setup, plan.shape)
+    left_out |= {folder.parent.name: reason for folder, reason in failures.items()}
+
+    def register() -> list[Finalist]:
+        with setup.workspace.lock("registry"):
+            evaluated = [
+                candidate for candidate in candidates if candidate.evaluation not in failures
+            ]
+            return [_register(candidate, control, ledger, runs) for candidate in evaluated]
+
+    finalists = patiently(register, observer.note)
+    return {
+        "promoted": tuple(finalist for finalist in finalists if finalist.trial is not None),
+        "control": next((f for f in finalists if f.evaluation.split("/")[1] == CONTROL), None),
+        "left_out": left_out,
+    }
+
+
+def _candidates(setup: Setup, ledger: Ledger) -> tuple[list[_Candidate], dict[str, str]]:
+    """The best trials and the control, which is trained only once if it is among them."""
+    space, root = setup.space, ledger.folder.location / "finalists"
+    seeds = tuple(space.control.seed + FRESH + repeat for repeat in range(space.confirmations))
+    candidates = {CONTROL: _Candidate(root / CONTROL, None, space.control, seeds)}
+    left_out, standings = {}, {}
+    for standing in leaderboard(ledger.trials.values()):
+        standings.setdefault(repr({**standing.recipe, "seed": 0}), standing)
+    for standing in list(standings.values())[: space.promote]:
+        recipe = Recipe(**{**standing.recipe, "seed": space.control.seed})
+        name = CONTROL if recipe == space.control else f"trial-{standing.trial:03d}"
+        if standing.collapsed:
+            left_out[f"trial-{standing.trial:03d}"] = "its encoder collapsed"
+        else:
+            candidates[name] = _Candidate(root / name, standing.trial, recipe, seeds)
+    return list(candidates.values()), left_out
+
+
+def _register(
+    candidate: _Candidate, control: _Candidate | None, ledger: Ledger, runs: SearchRuns
+) -> Finalist:
+    tracker, folder, name = runs.tracker, candidate.evaluation, candidate.folder.name
+    scores = candidate.scores
+    validation = fmean(one.macro_f1 for one in scores)
+    links = {"search": ledger.record.name, "finalist": name, "validation": repr(validation)}
+    if candidate.trial is not None:
+        links |= {
+            "trial": str(candidate.trial),
+            "trial_run_id": str(ledger.trials[candidate.trial].run_id),
+        }
+    if job := job_id(folder):
+        links["job_id"] = job
+    tags = {**runs.tags("evaluation"), **links, "mlflow.parentRunId": runs.parent.id}
+    run = registry.log_evaluation(tracker, folder, f"evaluation of {name}", tags)
+    version = registry.register(tracker, folder, run, links)
+    registry.challenge(tracker, version)
+    uri = registry.version_uri(version)
+    # MLflow shows a run's note as Markdown, so these are links.
+    note = f"[Model version {version.version}](#/models/{version.name}/versions/{version.version})"
+    if trial_run := links.get("trial_run_id"):
+        note += f", from [trial {candidate.trial}](#/experiments/{tracker.experiment_id}/runs/{trial_run})"
+    run.log_tags({"model": uri, "mlflow.note.content": note})
+    compared = control is not candidate
+    tested = read_evaluation(folder).parts.get("test")
+    return Finalist(
+        trial=candidate.trial,
+        seeds=candidate.seeds,
+        scores=tuple(one.macro_f1 for one in scores),
+        validation=validation,
+        evaluation=f"finalists/{name}/evaluation",
+        test=tested["model"].macro_f1 if tested else None,
+        against_control=compare_scores(scores, control.scores).model_dump()
+        if control and compared
+        else None,
+        job_id=job,
+        run_id=run.id,
+        model_uri=uri,
+        champion=uri == registry.champion_uri(tracker, version.name),
+    )
