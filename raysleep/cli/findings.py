@@ -86,8 +86,8 @@ def _show_next(outcome: Outcome, summary: Summary) -> None:
         ("Read the report", str(folder / "report.html")),
         ("Compare runs", setup.command("ui")),
     ]
-    if summary.promoted:
-        model = summary.promoted[0].model_uri
+    if summary.finalists:
+        model = summary.finalists[0].model_uri
         steps.append(
             ("Stage a night", setup.command("predict", model, "night.edf", "--out", "stages.csv"))
         )

@@ -40,6 +40,13 @@ class SearchFolder:
             raise UserError(f"{Location.of(text)} is no search's folder: it has no search.json.")
         raise UserError(f"In {searches}: {unknown('search', text, searches.names())}")
 
+    @classmethod
+    def all(cls, workspace: Workspace) -> list["SearchFolder"]:
+        """A workspace's searches, oldest first."""
+        places = [workspace.searches / name for name in workspace.searches.names()]
+        folders = [cls(p) for p in places if p.is_folder() and (p / "search.json").exists()]
+        return sorted(folders, key=lambda folder: folder.record().created)
+
     @property
     def workspace(self) -> Workspace:
         return Workspace(self.location.parent.parent)

@@ -2,13 +2,13 @@
 
 import os
 import signal
-import socket
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from raysleep.errors import UserError
+from raysleep.ports import check_port
 from raysleep.runtime.cluster import address_file, own_head, running_here
 from raysleep.runtime.interrupts import interruptible
 from raysleep.runtime.resources import cluster_nodes, describe_nodes
@@ -18,12 +18,7 @@ def serve(port: int, cpus: int | None, gpus: int | None, ready: Callable[[str, s
     """Run until interrupted. `ready` gets the job server's address and the cluster's size."""
     if address := running_here():
         raise UserError(f"A Ray cluster is already running at {address}. Submit jobs to that one.")
-    try:
-        socket.create_server(("127.0.0.1", port)).close()
-    except OSError as error:
-        raise UserError(
-            f"Cannot listen on port {port}: {error.strerror}. Choose another --port."
-        ) from None
+    check_port(port)
     # A job's `python` must be this one, whether or not its environment was activated.
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     options = {"dashboard_host": "127.0.0.1", "dashboard_port": port, "log_to_driver": False}

@@ -148,12 +148,14 @@ class _Search:
 
     def _name_winner(self) -> None:
         """Write the winning recipe, and the command that trains it again."""
-        best, promoted, setup = self.summary.best, self.summary.promoted, self.setup
+        best, finalists, setup = self.summary.best, self.summary.finalists, self.setup
         if best is None:
             return
         recipe = best.recipe
-        if promoted and promoted[0].trial is not None:
-            recipe = {**self.ledger.trials[promoted[0].trial].recipe, "seed": promoted[0].seeds[0]}
+        if finalists:
+            trial, control = finalists[0].trial, setup.space.control.model_dump(mode="json")
+            recipe = control if trial is None else self.ledger.trials[trial].recipe
+            recipe = {**recipe, "seed": finalists[0].seeds[0]}
         file = self.folder.location / "best.yaml"
         shared = setup.space.model_dump(mode="json", include={"version", "split", "probe"})
         write_yaml(file, {**shared, "recipe": recipe})

@@ -88,12 +88,10 @@ def find_resumable(workspace: Workspace, name: str | None, space_name: str) -> S
     """The named search; without a name, the newest unfinished one of this space."""
     if name:
         return SearchFolder.find(name, workspace.location)
-    folders = [SearchFolder(workspace.searches / entry) for entry in workspace.searches.names()]
     unfinished = [
-        (record.created, record.name)
-        for folder in folders
-        if (folder.location / "search.json").exists()
-        and (record := folder.record()).space_name == space_name
+        folder
+        for folder in SearchFolder.all(workspace)
+        if folder.record().space_name == space_name
         and folder.summary().state in ("running", "interrupted")
     ]
     if not unfinished:
@@ -101,7 +99,7 @@ def find_resumable(workspace: Workspace, name: str | None, space_name: str) -> S
             f"{workspace.searches} holds no unfinished '{space_name}' search. "
             "Name one with --name, or leave out --resume."
         )
-    return SearchFolder(workspace.searches / max(unfinished)[1])
+    return unfinished[-1]
 
 
 def promotion_request(folder: SearchFolder, given: dict[str, Any]) -> Request:

@@ -96,8 +96,8 @@ class SearchRuns:
         if summary.best:
             results["best_score"] = summary.best.score
             self.parent.log_tags({"best_trial": summary.best.trial})
-        if summary.promoted:
-            winner = summary.promoted[0]
+        if summary.finalists:
+            winner = summary.finalists[0]
             scores = {"winner.validation": winner.validation, "winner.test": winner.test}
             results |= {name: score for name, score in scores.items() if score is not None}
             self.parent.log_tags({"model": winner.model_uri})

@@ -1,0 +1,181 @@
+"""Pictures of a search. Each takes a `Search`, and returns None if it has nothing to show."""
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from raysleep.analysis.effects import FEWEST, Model, Term
+from raysleep.analysis.search import Search
+from raysleep.analysis.verdict import ARMS
+from raysleep.pictures import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, Picture, picture, plain
+
+SCORE = "Validation macro-F1"
+PANELS = 6
+LINES = {"untrained": (GREY, ":"), "band_power": (GREEN, "--")}
+
+
+def focus(search: Search) -> Picture | None:
+    """The picture that the space calls for: a grid of two choices, or the score along each key."""
+    table = search.scores()
+    keys = [key for key in search.record.focus or search.parameters if table[key].count()][:PANELS]
+    if not keys:
+        return None
+    levels = [
+        key for key in keys if not table[key].dtype.is_numeric() and not table[key].has_nulls()
+    ]
+    if len(keys) == len(levels) == 2:
+        return _grid(search, table, *levels)
+    tallest = max(
+        (table[key].n_unique() for key in keys if not table[key].dtype.is_numeric()), default=0
+    )
+    size = (8.5 if len(keys) == 1 else 5.2, max(4.2, 0.26 * tallest + 1))
+    title = f"Score against {keys[0] if len(keys) == 1 else 'each setting'}"
+    figure, panels = picture(title, search.simulated, len(keys), 2, size)
+    for axes, key in zip(panels, keys, strict=True):
+        (_along if table[key].dtype.is_numeric() else _ranked)(axes, search, key)
+    _legend(figure, panels)
+    return figure
+
+
+def _along(axes: Axes, search: Search, key: str) -> None:
+    for steps, colour in zip(search.record.rungs[::-1], PALETTE, strict=False):
+        table = search.scores(steps).drop_nulls(key)
+        options = [
+            k
+            for k in search.parameters
+            if table[k].dtype == pl.String and 1 < table[k].n_unique() < 5
+        ]
+        by = options[0] if options else None
+        for group, marker in zip(table.partition_by(by) if by else [table], "os^D", strict=False):
+            label = f"step {steps:,}" + (f", {plain(group[by][0])}" if by else "")
+            axes.scatter(
+                group[key], group["score"], 26, colour, marker=marker, alpha=0.8, label=label
+            )
+        if steps == search.budget() and len(table) >= FEWEST:
+            value, score, low, high = Model.of(table, search.parameters, key).effect().sort("value")
+            axes.plot(value, score, color=colour, label=f"fit at step {steps:,}, 95% interval")
+            axes.fill_between(
+                value, low.to_numpy(), high.to_numpy(), color=colour, alpha=0.15, linewidth=0
+            )
+    log = Term(search.scores()[key].drop_nulls(), search.parameters[key]).is_log
+    axes.set(xlabel=plain(key), ylabel=SCORE, xscale="log" if log else "linear")
+    _baselines(axes, search)
+
+
+def _ranked(axes: Axes, search: Search, key: str) -> None:
+    table = search.scores().drop_nulls(key)
+    groups = sorted(table.partition_by(key), key=lambda group: group["score"].to_numpy().mean())
+    for row, group in enumerate(groups):
+        scores = group["score"].to_numpy()
+        axes.scatter(
+            scores, [row] * len(scores), 26, BLUE, alpha=0.7, label=f"step {search.budget():,}"
+        )
+        axes.scatter(scores.mean(), row, 160, "k", marker="|", label="mean")
+    axes.set_yticks(range(len(groups)), [plain(group[key][0], 60) for group in groups])
+    axes.set(xlabel=SCORE, ylabel=plain(key), ylim=(-0.6, len(groups) - 0.4))
+    axes.grid(axis="y", alpha=0.3)
+    _baselines(axes, search, upright=True)
+
+
+def _grid(search: Search, table: pl.DataFrame, down: str, across: str) -> Picture:
+    rows, columns = (table[key].unique(maintain_order=True).to_list() for key in (down, across))
+    cells = np.full((len(rows), len(columns)), np.nan)
+    for row, column, score in table.group_by(down, across).agg(pl.col("score").mean()).rows():
+        cells[rows.index(row), columns.index(column)] = score
+    figure, (axes,) = picture(f"{SCORE} at step {search.budget():,}", search.simulated)
+    image = axes.imshow(cells, cmap="Blues", aspect="auto")
+    for (row, column), score in np.ndenumerate(cells):
+        text, dark = ("", False) if np.isnan(score) else (f"{score:.3f}", image.norm(score) > 0.6)
+        axes.text(column, row, text, ha="center", va="center", color="w" if dark else "k")
+    axes.set_xticks(range(len(columns)), [plain(name) for name in columns])
+    axes.set_yticks(range(len(rows)), [plain(name) for name in rows])
+    axes.set(xlabel=plain(across), ylabel=plain(down))
+    return figure
+
+
+def baselines(search: Search) -> Picture | None:
+    """The best finalist's arms on the test people, with their intervals."""
+    tested = search.evaluation().parts.get("test") if search.summary.finalists else None
+    if not tested:
+        return None
+    figure, (axes,) = picture(
+        "On the test people, with 95% intervals", search.simulated, size=(7.5, 2.4)
+    )
+    names = {"model": search.summary.finalists[0].label, "control": "the control", **ARMS}
+    for row, (arm, scores) in enumerate(tested.items()):
+        colour = BLUE if arm == "model" else GREY
+        axes.plot(scores.intervals["macro_f1"] or [scores.macro_f1] * 2, [row, row], color=colour)
+        axes.plot(scores.macro_f1, row, "o", color=colour)
+        axes.text(scores.macro_f1, row - 0.16, f"{scores.macro_f1:.3f}", ha="center", fontsize=9)
+    axes.set_yticks(range(len(tested)), [names[arm] for arm in tested])
+    axes.set(xlabel="Test macro-F1", ylim=(len(tested) - 0.5, -0.7))
+    return figure
+
+
+def curves(search: Search) -> Picture | None:
+    if not search.standings:
+        return None
+    best = search.standings[0].trial
+    figure, panels = picture("Learning curves", search.simulated, 2, size=(5.2, 3.8))
+    looks = {"completed": BLUE, "stopped": ORANGE, "failed": RED, "running": GREY}
+    for trial in sorted(search.records, key=lambda trial: trial.trial == best):
+        label = f"trial {best}, the best" if trial.trial == best else trial.status
+        colour, alpha = ("k", 1) if trial.trial == best else (looks[trial.status], 0.5)
+        losses = [point.metrics["loss"] for point in trial.curve]
+        panels[0].plot(
+            [p.step for p in trial.curve], losses, color=colour, alpha=alpha, linewidth=1
+        )
+        scores = list(trial.scores), list(trial.scores.values())
+        panels[1].plot(*scores, "o-", color=colour, alpha=alpha, markersize=4, label=label)
+    panels[0].set(xlabel="Step", ylabel="Pretext loss (not comparable across trials)")
+    panels[1].set(xlabel="Step", ylabel=SCORE, xlim=(0, None))
+    _baselines(panels[1], search)
+    _legend(figure, panels)
+    return figure
+
+
+def progress(search: Search) -> Picture | None:
+    table = search.progress().drop_nulls("best")
+    if table.is_empty():
+        return None
+    figure, (axes,) = picture("Best score against compute", search.simulated, size=(7.5, 3.4))
+    axes.step(table["core_seconds"], table["best"], where="post", color=BLUE, label="best so far")
+    axes.scatter(
+        table["core_seconds"], table["score"], 20, GREY, label="a trial at the full budget"
+    )
+    axes.set(xlabel="Core-seconds in trials", ylabel=SCORE, xlim=(0, None))
+    _legend(figure, [axes])
+    return figure
+
+
+def importance(search: Search) -> Picture | None:
+    table = search.importance().drop_nulls("importance").head(15).reverse()
+    if table.is_empty():
+        return None
+    title = f"Importance at step {search.budget():,}"
+    figure, (axes,) = picture(title, search.simulated, size=(7.5, 0.32 * len(table) + 1))
+    colours = [BLUE if finding == "matters" else "#bbbbbb" for finding in table["finding"]]
+    bars = axes.barh(range(len(table)), table["importance"], color=colours)
+    axes.bar_label(bars, table["finding"].to_list(), padding=4, fontsize=9)
+    axes.set_yticks(range(len(table)), [plain(name) for name in table["parameter"]])
+    axes.set(xlabel="Share of the score's variance", xlim=(0, 1.15), xticks=np.linspace(0, 1, 6))
+    return figure
+
+
+def _baselines(axes: Axes, search: Search, upright: bool = False) -> None:
+    for arm, score in search.summary.baselines.items():
+        colour, style = LINES[arm]
+        (axes.axvline if upright else axes.axhline)(
+            score, color=colour, linestyle=style, label=ARMS[arm]
+        )
+
+
+def _legend(figure: Picture, panels: list[Axes]) -> None:
+    entries = {
+        text: mark
+        for axes in panels
+        for mark, text in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        entries.values(), entries.keys(), loc="outside lower center", ncols=3, frameon=False
+    )

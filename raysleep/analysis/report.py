@@ -1,0 +1,114 @@
+"""`report.html`: one self-contained page, with its pictures and leaderboard as files beside it."""
+
+import base64
+from typing import Any
+
+import jinja2
+import polars as pl
+import yaml
+
+from raysleep.analysis import plots
+from raysleep.analysis.search import Search
+from raysleep.analysis.verdict import verdict
+from raysleep.evaluation.plots import confusion_matrix, latent_maps
+from raysleep.results.folder import SearchFolder
+from raysleep.stages import STAGES
+
+ROWS = 100
+FORMULA_MARKS = r"^(\s*[=+\-@]|[\t\r])"
+
+
+def write_report(folder: SearchFolder) -> None:
+    search, images = Search(folder), {}
+    evaluation = search.evaluation() if search.summary.finalists else None
+    drawn = {
+        name: getattr(plots, name)(search)
+        for name in ("focus", "baselines", "curves", "progress", "importance")
+    }
+    if evaluation and "test" in evaluation.parts:
+        drawn |= {"confusion": confusion_matrix(evaluation), "latent": latent_maps(evaluation)}
+    for name, figure in drawn.items():
+        if figure:
+            content = figure.png()
+            (folder.location / "plots" / f"{name}.png").write(content)
+            images[name] = base64.b64encode(content).decode()
+    ranked = search.trials.sort(
+        "collapsed",
+        -pl.col("steps") * pl.col("score").is_not_null(),
+        -pl.col("score"),
+        nulls_last=True,
+    )
+    (folder.location / "leaderboard.csv").write(spreadsheet(ranked))
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("raysleep.analysis", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    pages.filters["cell"] = _cell
+    best = folder.location / "best.yaml"
+    page = pages.get_template("report.html.jinja").render(
+        search=search,
+        record=search.record,
+        verdict=verdict(search),
+        images=images,
+        tables=_tables(search),
+        recipe=best.read().decode() if best.exists() else "",
+        space=yaml.safe_dump(search.record.space, sort_keys=False, allow_unicode=True),
+        stages=[*STAGES, "unscored"],
+    )
+    (folder.location / "report.html").write(page.encode())
+
+
+def spreadsheet(table: pl.DataFrame) -> bytes:
+    """CSV in which no text is a formula. Its byte-order mark tells Excel that it is UTF-8."""
+    safe = table.with_columns(pl.col(pl.String).str.replace(FORMULA_MARKS, "'$1"))
+    return safe.write_csv().encode("utf-8-sig")
+
+
+def _tables(search: Search) -> dict[str, list[dict[str, Any]]]:
+    varied = search.augmentations().filter(
+        pl.col("effect").is_not_null() | pl.col("alone").is_not_null()
+    )
+    pairs = search.synergy().drop_nulls("together")
+    comparing = len(varied) > 1 and len(search.scores()) >= 10
+    return {
+        "leaderboard": [
+            {
+                "trial": standing.trial,
+                "score": standing.score,
+                "steps": standing.steps,
+                **({"seeds": standing.repeats} if "seed" in search.record.parameters else {}),
+                **{
+                    key.removeprefix("augmentations."): standing.params.get(key)
+                    for key in search.parameters
+                },
+                "note": "collapsed"
+                if standing.collapsed
+                else search.records[standing.trial].reason,
+            }
+            for standing in search.standings[:ROWS]
+        ],
+        "failed": search.trials.filter(status="failed")
+        .select("trial", "reason")
+        .head(ROWS)
+        .to_dicts(),
+        "finalists": [
+            {
+                "recipe": finalist.label,
+                "validation, by seed": ", ".join(f"{score:.3f}" for score in finalist.scores),
+                "mean": finalist.validation,
+                "test": finalist.test,
+                "model": finalist.model_uri + " (champion)" * finalist.champion,
+            }
+            for finalist in search.summary.finalists
+        ],
+        "importance": search.importance().to_dicts(),
+        "augmentations": varied.to_dicts() if comparing else [],
+        "pairs": pairs.to_dicts() if comparing else [],
+    }
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.3f}" if value == 0 or 0.001 <= abs(value) < 1000 else f"{value:.2g}"
+    return "" if value is None else str(value)

@@ -1,0 +1,74 @@
+"""What won, by how much, and whether that is real, in plain words."""
+
+from raysleep.analysis.effects import FEWEST
+from raysleep.analysis.search import Search
+from raysleep.evaluation.statistics import Comparison
+
+FEWEST_PEOPLE = 6
+"""With fewer, not even a win on every person is beyond chance."""
+ARMS = {"untrained": "the untrained encoder", "band_power": "band power"}
+
+
+def verdict(search: Search) -> list[str]:
+    sentences = ["These are SIMULATED nights: they say nothing about real EEG."] * search.simulated
+    if search.summary.state in ("running", "interrupted"):
+        ended = sum(trial.status != "running" for trial in search.records)
+        sentences.append(
+            f"The search is {search.summary.state}, at {ended} of {search.record.trials} trials."
+        )
+    if not search.standings:
+        return [*sentences, "No trial has reached a score."]
+    outcome = _confirmed(search) if search.summary.finalists else _unconfirmed(search)
+    return [*sentences, *outcome, *_what_mattered(search)]
+
+
+def _unconfirmed(search: Search) -> list[str]:
+    best = search.standings[0]
+    baselines = [f"{ARMS[arm]} has {score:.3f}" for arm, score in search.summary.baselines.items()]
+    return [
+        f"Trial {best.trial} leads with a validation macro-F1 of {best.score:.3f} at step {best.steps:,}"
+        + (f"; {' and '.join(baselines)}." if baselines else "."),
+        "It was not confirmed on fresh seeds, and the best of many trials is overrated.",
+    ]
+
+
+def _confirmed(search: Search) -> list[str]:
+    winner, *others = search.summary.finalists
+    seeds = f"{len(winner.seeds)} fresh seed{'s' * (len(winner.seeds) > 1)}"
+    sentences = [
+        f"{winner.label.capitalize()} ranks first, with a validation macro-F1 of "
+        f"{winner.validation:.3f} on {seeds}."
+    ]
+    rival = next((f for f in (winner, *others) if f.against_control), None)
+    if rival and rival.against_control:
+        comparison = Comparison(**rival.against_control)
+        sentences.append(f"{rival.label.capitalize()} against the control: {comparison}.")
+    evaluation = search.evaluation(winner)
+    if tested := evaluation.parts.get("test"):
+        people = len(tested["model"].people)
+        sentences.append(
+            f"On {people} test people it scores {tested['model'].headline}.".replace(
+                " it ", f" {winner.label} "
+            )
+        )
+        sentences += [
+            f"Against {name}, at {tested[arm].macro_f1:.3f}: {evaluation.comparisons['test'][arm]}."
+            for arm, name in ARMS.items()
+        ]
+        if people < FEWEST_PEOPLE:
+            sentences.append(
+                f"No difference can be called clear on fewer than {FEWEST_PEOPLE} people."
+            )
+    return sentences
+
+
+def _what_mattered(search: Search) -> list[str]:
+    rows = search.importance().to_dicts()
+    found = [f"{row['parameter']} (best: {row['best']})" for row in rows if row["best"] is not None]
+    if found:
+        return [f"What mattered at step {search.budget():,}: {', '.join(found)}."]
+    if any(row["p"] is not None for row in rows):
+        return [f"No setting had a clear effect at step {search.budget():,}."]
+    return [
+        f"Too few trials to say which settings matter: that takes {FEWEST}, and repeats in a grid."
+    ] * bool(rows)
