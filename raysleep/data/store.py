@@ -134,11 +134,13 @@ def write_night(
         row_group_size=256,
     )
     content = sink.getvalue()
-    file = f"epochs/{_file_name(night.subject)}/{_file_name(night.recording)}.parquet"
-    (store / file).write(content)
     digest = hashlib.sha256()
     for array in (epoch, stage, signal, np.asarray([night.centre, night.scale], np.float32)):
         digest.update(array.data)
+    # New content gets a new name, so the file that a manifest lists is never written over.
+    name = f"{_file_name(night.recording)}-{digest.hexdigest()[:8]}"
+    file = f"epochs/{_file_name(night.subject)}/{name}.parquet"
+    (store / file).write(content)
     codes, counts = np.unique(stage, return_counts=True)
     return Recording(
         subject=night.subject,

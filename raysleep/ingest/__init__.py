@@ -1,0 +1,1 @@
+"""From recordings and hypnograms, as labs have them, to a store."""

@@ -1,0 +1,1 @@
+"""Hypnograms of every kind, and how they are laid over a recording."""

@@ -1,0 +1,177 @@
+import hashlib
+import shutil
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import edfio
+import mne
+import numpy as np
+import pytest
+
+from raysleep.data.splits import stage_counts
+from raysleep.data.store import Store
+from tests.ingest.files import (
+    NAMES,
+    STAGES,
+    annotations,
+    revealed,
+    signal,
+    tones,
+    write_edf,
+    write_lines,
+)
+
+
+def people(nights):
+    return [(night.subject, bool((night.stage >= 0).all())) for night in nights]
+
+
+def test_the_real_ucddb_set_and_night(cli, real_data, tmp_path):
+    printed = cli("ingest", real_data / "ucddb", "--out", tmp_path / "all", "--workers", 2)[1]
+    assert "7,901 epochs of 25 people" in printed
+    assert (
+        cli("ingest", real_data / "ucddb-night", "--scheme", "ucddb", "--out", tmp_path / "one")[0]
+        == 0
+    )
+    one = Store.open(tmp_path / "one")
+    assert stage_counts(one) == {"W": 328, "N1": 58, "N2": 280, "N3": 137, "REM": 19}
+    (night,), (same,) = one.nights(), Store.open(tmp_path / "all").nights(["ucddb018"])
+    np.testing.assert_array_equal(night.stage, same.stage)
+    np.testing.assert_allclose(night.signal, same.signal, atol=1e-3)
+
+
+def test_sc4001_gives_841_epochs_after_trimming(lab, real_data):
+    hypnogram = shutil.copy(real_data / "hypnograms/sleep-edf/SC4001EC-Hypnogram.edf", lab.folder)
+    marks, codes = (
+        mne.read_annotations(hypnogram),
+        {"W": 0, "1": 1, "2": 2, "3": 3, "4": 3, "R": 4, "?": 0},
+    )
+    stages = np.repeat(
+        [codes[text[-1]] for text in marks.description], (marks.duration // 30).astype(int)
+    )
+    channels = [
+        signal(tones(stages[:2650], 100), "EEG Fpz-Cz", 100),
+        signal(np.arange(79_500.0), "EEG Pz-Oz", 1),
+    ]
+    write_edf(lab / "SC4001E0-PSG.edf", channels, edfio.read_edf(hypnogram).startdatetime)
+    (night,) = lab.nights("--trim-wake", 30)
+    assert (night.subject, len(night.epoch), night.stage.min()) == ("SC400", 841, 0)
+
+
+def test_boas_nights_of_one_person_are_grouped_and_the_experts_column_is_read(lab, real_data):
+    shutil.copytree(
+        real_data / "hypnograms/boas-bids",
+        lab.folder,
+        dirs_exist_ok=True,
+        copy_function=shutil.copyfile,
+    )
+    for events in lab.folder.rglob("*psg_events.tsv"):
+        events.parent.chmod(0o755)
+        stages = np.loadtxt(events, skiprows=1, usecols=5, dtype=int) % 8
+        write_edf(
+            events.with_name(events.name.replace("events.tsv", "eeg.edf")),
+            [signal(tones(stages, 50), "PSG_C4", 50)],
+        )
+    assert [night.subject for night in lab.nights("--channel", "C4")] == [
+        "pid-1",
+        "pid-89",
+        "pid-89",
+    ]
+    assert "sub-1_task-Sleep_acq-psg_eeg, sub-2_task-Sleep_acq-psg_eeg" in lab.printed
+
+
+def test_shhs_visits_are_one_person_with_hypnograms_in_another_folder(lab):
+    stages = "".join(
+        f"<SleepStage>{code}</SleepStage>" for code in np.array([0, 1, 2, 4, 5])[STAGES]
+    )
+    for name in ("shhs1-200001", "shhs2-200001", "shhs1-200002"):
+        write_edf(
+            lab / f"edfs/{name}.edf", [signal(tones(STAGES * 0), "EEG(sec)"), signal(label="EEG")]
+        )
+        write_lines(lab / f"annotations/{name}-profusion.xml", [f"<a>{stages}</a>"])
+    assert people(lab.nights()) == [("shhs-200001", True)] * 2 + [("shhs-200002", True)]
+
+
+def test_isruc_numbers_repeat_between_subgroups_and_nights(lab):
+    for name in ("subgroupI/1/1", "subgroupII/1/1/1", "subgroupII/1/2/2"):
+        write_edf(
+            lab / f"ISRUC/{name}.rec", [signal(label="C4-A1"), signal(tones(STAGES * 0), "C3-A2")]
+        )
+        write_lines(lab / f"ISRUC/{name}_1.txt", np.array([0, 1, 2, 3, 5])[STAGES])
+        write_lines(lab / f"ISRUC/{name}_2.txt", STAGES * 0)
+    assert people(lab.nights()) == [("isruc-I-1", True)] + [("isruc-II-1", True)] * 2
+
+
+def test_a_labs_nights_are_grouped_by_file_name_or_folder(lab):
+    for name in ("p1_night1", "p1_night2", "p10", "q/night1", "q/night2"):
+        write_edf(lab / f"{name}.edf")
+    write_lines(lab / "p10_hypnogram.csv")
+    write_lines(lab / "p11_hypnogram.csv")
+    assert people(lab.nights()) == [("p1", False)] * 2 + [("p10", True)] + [("q", False)] * 2
+    assert "pair with no recording: p11_hypnogram.csv" in lab.printed
+
+
+def test_a_table_pairs_files_and_names_people(lab, cli):
+    for name in "ab":
+        write_edf(lab / f"{name}.edf")
+    write_lines(lab / "other.txt")
+    table = write_lines(
+        lab / "pairs.csv",
+        ["Cohort 1", "File;Person;Hypnogram", "a.edf;007;other.txt", "b.edf;007;"],
+        "utf-16",
+    )
+    assert cli("ingest", "--pairs", table, "--out", lab.store)[0] == 0
+    assert people(Store.open(lab.store).nights()) == [("007", True), ("007", False)]
+
+
+def test_two_candidate_hypnograms_are_not_chosen_between(lab):
+    write_edf(lab / "a.edf")
+    for scorer in "12":
+        write_lines(lab / f"scorer{scorer}/a.txt")
+    assert "several hypnograms" in lab.refusal()
+    assert len(lab.scored("--hypnogram", lab / "scorer2")) == 20
+
+
+@pytest.mark.slow
+def test_fetch_downloads_through_mne_and_prepares_as_the_papers_do(lab, cli, tmp_path, monkeypatch):
+    stages = np.r_[[0] * 70, STAGES[2:], [0] * 70]
+    channels = [
+        signal(tones(stages * 0, 100), "EEG Pz-Oz", 100),
+        signal(tones(stages, 100), "EEG Fpz-Cz", 100),
+    ]
+    files = {
+        "PSG": write_edf(lab / "SC4001E0-PSG.edf", channels),
+        "Hypnogram": write_edf(lab / "SC4001EC-Hypnogram.edf", [], annotations=annotations(stages)),
+    }
+    # MNE checks each download against its own list of hashes, which must name these files.
+    rows = [
+        f"0,1,{kind},33,female,00:38:00,{hashlib.sha1(f.read_bytes()).hexdigest()},{f.name}"
+        for kind, f in files.items()
+    ]
+    records = write_lines(
+        tmp_path / "records.csv", ["subject,night,record type,age,sex,lights off,sha,fname", *rows]
+    )
+    monkeypatch.setattr("mne.datasets.sleep_physionet.age.AGE_SLEEP_RECORDS", str(records))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=lab.folder)
+    ) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        words = (
+            "fetch",
+            "sleep-edf",
+            "--out",
+            lab.store,
+            "--people",
+            1,
+            "--cache",
+            tmp_path / "cache",
+        )
+        mirror = f"http://127.0.0.1:{server.server_port}"
+        assert "failed" in cli(*words, "--mirror", f"{mirror}/absent")[1]
+        assert cli(*words, "--mirror", mirror)[0] == 0
+        server.shutdown()
+    (night,) = Store.open(lab.store).nights()
+    assert night.epoch.tolist() == list(range(10, 148))
+    assert NAMES[night.stage].tolist() == NAMES[revealed(night)].tolist()
