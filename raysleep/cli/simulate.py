@@ -8,9 +8,9 @@ from raysleep.cli.terminal import say
 
 def command(
     out: Annotated[str, Option(metavar="STORE", help="A new or empty folder, or a URI.")],
-    people: Annotated[int, Option(min=1, help="Each has an EEG of their own.")] = 20,
+    people: Annotated[int, Option(min=1, help="Each has an EEG of their own.")] = 30,
     nights: Annotated[int, Option(min=1, help="Nights a person.")] = 1,
-    hours: Annotated[float, Option(help="Hours a night, 0.25 to 24.")] = 3.0,
+    hours: Annotated[float, Option(help="Hours a night, 0.25 to 24.")] = 2.0,
     channels: Annotated[int, Option(min=1, help="EEG channels, up to 16.")] = 1,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same cohort.")] = 0,
 ) -> None:

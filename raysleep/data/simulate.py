@@ -32,9 +32,9 @@ BOUT_EPOCHS = np.array([9, 4, 14, 18, 20])
 def simulate(
     out: Location,
     *,
-    people: int = 20,
+    people: int = 30,
     nights: int = 1,
-    hours: float = 3.0,
+    hours: float = 2.0,
     channels: int = 1,
     seed: int = 0,
 ) -> Store:

@@ -63,7 +63,7 @@ class ContraWRNet(nn.Module):
 
 
 class Spectrogram(nn.Module):
-    """`(batch, channels, 3000)` to `(batch, 2 * channels, 129, windows)`, with a rectangular window.
+    """`(batch, channels, 3000)` to `(batch, 2 * channels, 129, windows)`, untapered.
 
     A product with the Fourier basis needs no complex numbers, which ONNX lacks.
     """

@@ -66,7 +66,7 @@ def test_neither_a_simulated_store_nor_other_files_are_written_into(lab):
 def test_a_killed_run_leaves_a_valid_store_that_two_runs_at_once_complete(lab):
     x = np.tile(tones().reshape(20, -1), (15, 1)).astype(np.float32)
     for number in range(30):
-        np.savez(lab / f"p{number}.npz", x=x + number, y=np.tile(STAGES, 15), fs=200)
+        np.savez(lab / f"p{number}.npz", x=x * (1 + number), y=np.tile(STAGES, 15), fs=200)
     words = [
         sys.executable,
         "-m",
