@@ -1,6 +1,6 @@
 """Each method's probe score, W against N3, beside the untrained encoder and band power.
 
-    python -m benchmarks.methods_table STORE [ROW ...] [--steps 200]
+    python -m benchmarks.methods_table STORE [ROW ...] [--steps 200] [--set KEY=VALUE]
 
 Small encoders, batches of 64, three seeds, and the validation people of the default split.
 """
@@ -14,6 +14,8 @@ import torch
 from raysleep.data.blocks import MemoryBlocks
 from raysleep.data.splits import split_people
 from raysleep.data.store import Store
+from raysleep.search.catalogue import parse_assignments
+from raysleep.search.dotted import changed
 from raysleep.search.scoring import Scorer
 from raysleep.search.space import ProbeSettings
 from raysleep.stages import parse_stages
@@ -35,6 +37,7 @@ def main() -> None:
     parser.add_argument("store")
     parser.add_argument("rows", nargs="*", default=list(ROWS))
     parser.add_argument("--steps", type=int, default=200)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     options = parser.parse_args()
     torch.set_num_threads(1)
     store = Store.open(options.store)
@@ -47,7 +50,9 @@ def main() -> None:
         runs, started = [], time.process_time()
         for seed in SEEDS:
             budget = {"batch_size": 64, "steps": options.steps, "seed": seed}
-            recipe = make_recipe({**ROWS[row], **budget}, quick=True)
+            recipe = make_recipe(
+                changed({**ROWS[row], **budget}, parse_assignments(options.set)), quick=True
+            )
             encoder = pretrain_locally(recipe, store, split.train)
             runs.append(scorer(encoder, recipe.normalisation) | scorer.baselines(recipe, channels))
         mean = {key: fmean(run[key] for run in runs) for key in runs[0]}

@@ -115,7 +115,10 @@ def _descend(
     values = torch.from_numpy(train.values)
     weights = _weights(protocol, train.stage[train.scored]).to(device)
     batches = _batches(len(rows), protocol.batch_size)
-    steps = max(len(rows) // protocol.batch_size, protocol.min_steps)
+    # Windows start at every epoch, so a pass takes as many as would overlap by half.
+    steps = max(
+        len(rows) // (protocol.batch_size * max(1, labels.shape[1] // 2)), protocol.min_steps
+    )
     best, best_pass, kept = -math.inf, 0, None
     for number in range(protocol.passes):
         model.train()

@@ -32,7 +32,7 @@ def make_windows(starts: np.ndarray, protocol: Protocol, overlap: bool = False) 
         return Windows(
             np.clip(row[:, None] + np.arange(length) - length // 2, first, last), row[:, None]
         )
-    leading = (row - first[:, 0]) % (max(1, length // 2) if overlap else length) == 0
+    leading = (row - first[:, 0]) % (1 if overlap else length) == 0
     wanted = row[leading, None] + np.arange(length)
     return Windows(
         np.minimum(wanted, last[leading]), np.where(wanted <= last[leading], wanted, NONE)

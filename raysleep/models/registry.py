@@ -6,6 +6,7 @@ import os
 import re
 import tempfile
 import time
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -166,6 +167,7 @@ def _package(model: Path, target: Path, card: ModelCard) -> None:
         Schema([TensorSpec(single, (-1, len(card.channels), EPOCH_SAMPLES))]),
         Schema([TensorSpec(single, (-1, len(STAGES)))]),
     )
+    warnings.filterwarnings("ignore", ".*An input example was not provided")  # It would be EEG.
     pyfunc.save_model(
         str(target),
         loader_module="raysleep.models.flavour",

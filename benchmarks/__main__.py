@@ -1,0 +1,42 @@
+"""`python -m benchmarks [NAME ...]` prints the table of docs/performance.md, or those rows."""
+
+import argparse
+import importlib
+import os
+import tempfile
+from pathlib import Path
+
+BENCHMARKS = {
+    "chain": "steps.chain",
+    "step": "steps.simplesleepnet",
+    "fpt": "steps.synthesis",
+    "neuronet": "steps.neuronet",
+    "context": "steps.context",
+    "ingest": "steps.ingest",
+    "scale": "scale.measure",
+    "workers": "workers.measure",
+    "overhead": "overhead.measure",
+    "search": "efficiency.measure",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)}")
+    names = parser.parse_args().names or list(BENCHMARKS)
+    for name in set(names) - BENCHMARKS.keys():
+        parser.error(f"unknown benchmark '{name}'")
+    # Both sides get one thread a process, and a Ray of the benchmark's own.
+    os.environ.update(OMP_NUM_THREADS="1", RAY_ADDRESS="local")
+    os.environ.pop("MLFLOW_TRACKING_URI", None)
+    print("| Work | Target | Median (range) | Met | Detail |\n|---|---|---|---|---|", flush=True)
+    for name in names:
+        module, function = BENCHMARKS[name].split(".")
+        measure = getattr(importlib.import_module(f"benchmarks.{module}"), function)
+        with tempfile.TemporaryDirectory() as folder:
+            for row in measure(Path(folder)):
+                print(f"| {' | '.join(row.cells())} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

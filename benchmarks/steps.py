@@ -1,0 +1,170 @@
+"""Single pieces of work against their plain forms, on one thread, by CPU time."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+import edfio
+import mne
+import numpy as np
+import torch
+from torch.nn import functional as F
+from torch.utils.flop_counter import FlopCounterMode
+
+from benchmarks.baseline.augmentations import view
+from benchmarks.baseline.script import Script
+from benchmarks.timing import Row, interleave, ratios, speed_up
+from raysleep.data.blocks import MemoryBlocks
+from raysleep.data.simulate import simulate
+from raysleep.evaluation.arms import Source
+from raysleep.evaluation.fitting import fit_head
+from raysleep.evaluation.heads import Head
+from raysleep.evaluation.protocols import make_protocol
+from raysleep.evaluation.windows import make_windows
+from raysleep.files import Location
+from raysleep.ingest.discovery import discover
+from raysleep.ingest.growth import ingest as ingest_items
+from raysleep.methods.sines import Sines
+from raysleep.training.assembly import build_encoder, make_recipe
+from raysleep.training.local import training_batches
+from raysleep.training.loop import Training
+
+BATCH = 256
+
+
+def chain(folder: Path) -> Iterator[Row]:
+    training, x, rng = (
+        Training(make_recipe(), 1),
+        torch.randn(BATCH, 1, 3000),
+        np.random.default_rng(0),
+    )
+    pool, chances = x[:, 0].numpy(), dict.fromkeys(training.recipe.augmentations, 0.6)
+    yield speed_up(
+        "The five-augmentation chain",
+        10,
+        21,
+        lambda: [np.stack([view(row, pool, chances, rng) for row in pool]) for _ in range(2)],
+        lambda: [training.augment(x, training.generator) for _ in range(2)],
+    )
+
+
+def simplesleepnet(folder: Path) -> Iterator[Row]:
+    store, recipe = simulate(Location.of(folder), people=8), make_recipe({"batch_size": BATCH})
+    script = Script(
+        np.concatenate([n.normalised("recording")[:, 0] for n in store.nights()]), recipe
+    )
+    training = Training(recipe, 1)
+    batches, square = (
+        training_batches(training, MemoryBlocks(store, store.subjects)),
+        torch.randn(2048, 2048),
+    )
+    slow, fast, product = interleave(
+        5, script.step, lambda: training.update(next(batches)), lambda: square @ square
+    )
+    with FlopCounterMode(display=False) as counter:
+        training.update(next(batches))
+    peak, rate = 2 * 2048**3 / median(product), counter.get_total_flops() / median(fast)
+    detail = (
+        f"{median(slow) * 1000:,.0f} ms against {median(fast) * 1000:.0f} ms; {rate / 1e9:.0f} GFLOP/s, "
+        f"{rate / peak:.0%} of the matrix-multiply rate of {peak / 1e9:.0f}"
+    )
+    yield Row("A whole SimpleSleepNet step", 2.5, ratios(slow, fast), detail)
+
+
+def synthesis(folder: Path) -> Iterator[Row]:
+    sines, like, rng = Sines(), torch.zeros(64, 3, 3000), np.random.default_rng(0)
+    edges, seconds, generator = sines.edges.numpy(), np.arange(3000) / 100, torch.Generator()
+
+    def one() -> np.ndarray:
+        active = np.flatnonzero(rng.random(20) < 0.5)
+        hertz = rng.uniform(edges[active], edges[active + 1], (3, len(active)))
+        phases = rng.uniform(0, 2 * np.pi, (len(active), 1))
+        x = np.sin(2 * np.pi * hertz[..., None] * seconds + phases).sum(axis=1)
+        return ((x - x.mean(1, keepdims=True)) / (x.std(1, keepdims=True) + 1e-8)).astype("f4")
+
+    yield speed_up(
+        "FPT batch synthesis",
+        5,
+        15,
+        lambda: np.stack([one() for _ in like]),
+        lambda: sines.draw(like, generator),
+    )
+
+
+def neuronet(folder: Path) -> Iterator[Row]:
+    """The baseline differs only in calling the frame network once a frame."""
+    looped, ours = (Training(make_recipe({"method": "neuronet"}), 1) for _ in range(2))
+    encoder, x = looped.method.encoder, torch.randn(32, 1, 3000)
+
+    def frame_by_frame(signal: torch.Tensor, *orders: torch.Tensor) -> torch.Tensor:
+        return torch.stack(
+            [encoder.frame_network(f) for f in encoder.frames(signal).unbind(1)], dim=1
+        )
+
+    looped.method._describe = frame_by_frame
+    yield speed_up(
+        "A NeuroNet-T step, batch 32", 1.5, 3, lambda: looped.update(x), lambda: ours.update(x)
+    )
+
+
+def context(folder: Path) -> Iterator[Row]:
+    """Three passes of FPT's BiLSTM over a frozen TinySleepNet, the encoding included."""
+    store, passes = simulate(Location.of(folder), people=2), 3
+    protocol = make_protocol("fpt-fixed", {"passes": passes})
+    encoder = build_encoder(make_recipe({"encoder": "tinysleepnet"}), 1).eval()
+
+    def anew() -> None:
+        table, head = Source(store, range(5)).signals(store.subjects), Head(protocol, encoder.dim)
+        rows, optimiser = (
+            make_windows(table.starts, protocol).rows,
+            torch.optim.Adam(head.parameters()),
+        )
+        for _, batch in itertools.product(
+            range(passes), np.split(np.random.permutation(len(rows)), 15)
+        ):
+            with torch.no_grad():
+                features = encoder(torch.from_numpy(table.values[rows[batch].ravel()]))
+            logits = head(features.view(len(batch), 11, -1))[:, 0]
+            optimiser.zero_grad()
+            F.cross_entropy(logits, torch.from_numpy(table.stage[batch])).backward()
+            optimiser.step()
+
+    def once() -> None:
+        fit_head(protocol, Source(store, range(5), encoder).features(store.subjects))
+
+    yield speed_up("Context of 11 epochs on a frozen encoder", 8, 3, anew, once)
+
+
+def ingest(folder: Path) -> Iterator[Row]:
+    """Two eight-hour nights of eight channels at 256 Hz, one channel kept."""
+    rng, stages, runs = np.random.default_rng(0), ["W", "N1", "N2", "N3", "REM"], itertools.count()
+    (folder / "in").mkdir()
+    for name in "ab":
+        noise = rng.normal(0, 30, 8 * 3600 * 256)
+        labels = ["C4-M1", "C3-M2", "F4-M1", "O2-M1", "E1", "E2", "EMG", "ECG"]
+        signals = [
+            edfio.EdfSignal(noise, 256, label=label, physical_dimension="uV") for label in labels
+        ]
+        edfio.Edf(signals).write(folder / f"in/{name}.edf")
+        (folder / f"in/{name}.txt").write_text("\n".join(rng.choice(stages, 960)))
+
+    def plain() -> None:
+        for file in (folder / "in").glob("*.edf"):
+            raw = mne.io.read_raw_edf(file, include=["C4-M1"], preload=True, verbose="error")
+            x = (
+                raw.resample(100, verbose="error")
+                .get_data(units="uV")
+                .astype("f4")
+                .reshape(-1, 1, 3000)
+            )
+            y = [stages.index(line) for line in file.with_suffix(".txt").read_text().split()]
+            np.savez(folder / f"{file.stem}.npz", x=x, y=y, fs=100)
+
+    def ours() -> None:
+        store = Location.of(folder / f"store{next(runs)}")
+        assert (
+            len(ingest_items(discover([folder / "in"])[0], store, ["C4-M1"], workers=1).added) == 2
+        )
+
+    yield speed_up("Ingest of EDF nights", 2, 5, plain, ours)

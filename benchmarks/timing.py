@@ -1,0 +1,59 @@
+"""Measuring two things side by side, and a row of the table."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import median
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    target: float
+    values: Sequence[float]
+    """One for each round."""
+    detail: str
+    at_most: bool = False
+    percent: bool = False
+
+    def cells(self) -> list[str]:
+        middle = median(self.values)
+        met = middle <= self.target if self.at_most else middle >= self.target
+        spread = f" ({self._text(min(self.values))}–{self._text(max(self.values))})"
+        return [
+            self.work,
+            ("≤ " if self.at_most else "≥ ") + self._text(self.target),
+            self._text(middle) + spread * (len(self.values) > 1),
+            "yes" if met else "**no**",
+            self.detail,
+        ]
+
+    def _text(self, value: float) -> str:
+        return f"{value * 100:.2g}%" if self.percent else f"{value:.3g}×"
+
+
+def interleave(rounds: int, *works: Callable[[], object]) -> list[list[float]]:
+    """Each work's CPU seconds in each round, after one round to warm up. The order alternates."""
+    seconds: list[list[float]] = [[] for _ in works]
+    for number in range(rounds + 1):
+        for index in sorted(range(len(works)), reverse=bool(number % 2)):
+            started = time.process_time()
+            works[index]()
+            seconds[index].append(time.process_time() - started)
+    return [times[1:] for times in seconds]
+
+
+def ratios(slow: Sequence[float], fast: Sequence[float]) -> list[float]:
+    return [one / other for one, other in zip(slow, fast, strict=True)]
+
+
+def speed_up(
+    work: str,
+    target: float,
+    rounds: int,
+    baseline: Callable[[], object],
+    ours: Callable[[], object],
+) -> Row:
+    slow, fast = interleave(rounds, baseline, ours)
+    detail = f"{median(slow) * 1000:,.4g} ms against {median(fast) * 1000:,.4g} ms"
+    return Row(work, target, ratios(slow, fast), detail)

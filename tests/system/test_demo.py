@@ -1,0 +1,116 @@
+"""What one whole search leaves behind, and what it never does."""
+
+import json
+
+import polars as pl
+import pytest
+
+import raysleep
+from raysleep.data.splits import split_people
+from raysleep.data.store import Store
+from tests.system.harness import assert_tracked_once, runs
+
+pytestmark = pytest.mark.ray
+
+
+def test_it_contacts_nobody_listens_on_loopback_and_leaves_nothing_behind(searched):
+    assert searched.requests == []
+    assert {address.removeprefix("::ffff:") for address in searched.addresses} - {"::1"} == {
+        "127.0.0.1"
+    }
+    assert searched.leftovers == []
+    assert not {".ray", "ray_bootstrap_config.yaml", "ray_results"} & {
+        p.name for p in searched.workspace.parent.iterdir()
+    }
+
+
+def test_the_terminal_is_calm_and_shows_both_baselines(searched):
+    for text in (
+        "simulated nights and a quick budget",
+        "Resources",
+        "Leaderboard",
+        "untrained encoder",
+        "band power",
+        "raysleep ui",
+    ):
+        assert text in searched.output
+    assert not [
+        word
+        for word in ("WARNING", "INFO", "pid=", "Traceback", "Warning")
+        if word in searched.output
+    ]
+    assert "Dataset" in (searched.folder.location / "ray.log").read().decode()
+
+
+def test_the_files_are_as_documented(searched):
+    folder = searched.workspace / "searches" / searched.name
+    trials, summary = (
+        pl.read_parquet(folder / "trials.parquet"),
+        json.loads((folder / "summary.json").read_text()),
+    )
+    assert trials["param.severity"].to_list()[:5] == [3, 4, 5, 3, 4]
+    assert trials["param.severity"].to_numpy() == pytest.approx(
+        trials.select(pl.sum_horizontal(r"^param.*\.p$")).to_series()
+    )
+    assert summary["best"]["score"] == trials.filter(status="completed")["score"].max()
+    assert summary["split"] == split_people(
+        Store.open(searched.workspace / "simulated")
+    ).model_dump(mode="json")
+    assert (summary["simulated"], set(summary["baselines"])) == (True, {"untrained", "band_power"})
+    assert summary["promoted"][0]["trial"] == summary["best"]["trial"]
+    assert "SIMULATED" in (folder / "report.html").read_text()
+
+
+def test_mlflow_has_every_trial_and_a_simulated_model_linked_to_its_trial(searched):
+    uri, search = (
+        f"sqlite:///{searched.workspace}/mlflow.db",
+        raysleep.load_search(searched.name, searched.workspace),
+    )
+    assert_tracked_once(uri, searched.name, search.records)
+    client, kinds = runs(uri, searched.name)
+    assert {float(run.data.params["severity"]) for run in kinds["trial"]} == set(
+        search.trials["param.severity"]
+    )
+    assert {"fingerprint", "version.torch", "version.ray"} <= kinds["trial"][0].data.tags.keys()
+    assert {"report.html", "space.yaml", "leaderboard.csv", "plots"} <= {
+        a.path for a in client.list_artifacts(search.record.run_id)
+    }
+    assert [model.name for model in client.search_registered_models()] == ["raysleep-simulated"]
+    winner = search.summary.promoted[0]
+    version = client.get_model_version("raysleep-simulated", winner.model_uri.rsplit("/", 1)[1])
+    assert version.tags["trial_run_id"] == search.records[winner.trial].run_id
+    assert version.tags["fingerprint"] == search.record.fingerprint
+    assert [finalist.champion for finalist in search.summary.finalists][:1] == [True]
+
+
+def test_finalists_use_fresh_seeds_and_never_see_held_out_people(searched):
+    search = raysleep.load_search(searched.name, searched.workspace)
+    assert search.summary.control
+    for finalist in search.summary.finalists:
+        card = raysleep.load_encoder(finalist.model_uri, searched.workspace).card
+        assert card.recipe.seed not in {trial.recipe["seed"] for trial in search.records}
+        assert set(card.seen) == set(search.record.split.train)
+        tested = search.evaluation(finalist).parts["test"]
+        assert {"model", "untrained", "band_power"} <= tested.keys()
+        assert set(tested["model"].people) == set(search.record.split.test)
+        assert search.evaluation(finalist).parts["validation"]["model"].macro_f1 == pytest.approx(
+            finalist.scores[0], abs=0.005
+        )
+
+
+def test_promoting_again_duplicates_and_changes_nothing(searched, user):
+    def state():
+        client, kinds = runs(f"sqlite:///{searched.workspace}/mlflow.db", searched.name)
+        files = (searched.workspace / "searches" / searched.name / "finalists").rglob("*.*")
+        return (
+            {kind: len(found) for kind, found in kinds.items()},
+            len(client.search_model_versions()),
+            {file: file.stat().st_mtime_ns for file in files},
+            searched.folder.summary(),
+        )
+
+    before = state()
+    user.run("raysleep", "promote", searched.name, "--workspace", searched.workspace)
+    after = state()
+    assert after[:3] == before[:3]
+    assert after[3].promoted == before[3].promoted
