@@ -16,7 +16,6 @@ BENCHMARKS = {
     "scale": "scale.measure",
     "workers": "workers.measure",
     "overhead": "overhead.measure",
-    "search": "efficiency.measure",
 }
 
 

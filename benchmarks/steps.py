@@ -66,7 +66,8 @@ def simplesleepnet(folder: Path) -> Iterator[Row]:
         training.update(next(batches))
     peak, rate = 2 * 2048**3 / median(product), counter.get_total_flops() / median(fast)
     detail = (
-        f"{median(slow) * 1000:,.0f} ms against {median(fast) * 1000:.0f} ms; {rate / 1e9:.0f} GFLOP/s, "
+        f"{median(slow) * 1000:,.0f} ms against {median(fast) * 1000:.0f} ms; "
+        f"{rate / 1e9:.0f} GFLOP/s, "
         f"{rate / peak:.0%} of the matrix-multiply rate of {peak / 1e9:.0f}"
     )
     yield Row("A whole SimpleSleepNet step", 2.5, ratios(slow, fast), detail)

@@ -36,7 +36,8 @@ def decode(content: bytes, name: str) -> str:
     try:
         text = content.decode(encoding or _unmarked(content))
     except UnicodeDecodeError:
-        # A code page. Whichever it is, the ASCII that names stages, columns and keys reads the same.
+        # A code page. Whichever it is, the ASCII that names stages, columns and keys reads the
+        # same.
         text = content.decode(encoding or "cp1252", "replace")
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if re.search(r"[\0-\x08]", text):

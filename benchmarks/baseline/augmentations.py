@@ -1,4 +1,4 @@
-"""The five winning augmentations, a sample at a time, with Fourier resampling as the authors use."""
+"""The five winning augmentations, a sample at a time, with the authors' Fourier resampling."""
 
 from collections.abc import Mapping
 

@@ -48,7 +48,7 @@ class Chances:
             "alone": pl.Float64,
             "effect": pl.Float64,
         }
-        table = pl.DataFrame(rows, schema | INTERVAL, orient="row").fill_nan(None)
+        table = pl.DataFrame(rows, {**schema, **INTERVAL}, orient="row").fill_nan(None)
         return table.sort("effect", "alone", descending=True, nulls_last=True)
 
     def synergy(self) -> pl.DataFrame:
@@ -64,5 +64,5 @@ class Chances:
                 )
         names = {"first": pl.String, "second": pl.String}
         scores = dict.fromkeys(["together", "over_best_alone", "synergy"], pl.Float64)
-        table = pl.DataFrame(rows, names | scores | INTERVAL, orient="row").fill_nan(None)
+        table = pl.DataFrame(rows, {**names, **scores, **INTERVAL}, orient="row").fill_nan(None)
         return table.sort("synergy", "together", descending=True, nulls_last=True)

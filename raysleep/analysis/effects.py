@@ -102,7 +102,7 @@ def importance(table: pl.DataFrame, parameters: Mapping[str, Parameter]) -> pl.D
     found = {key: added_value(model.others, model.own, model.y) for key, model in models.items()}
     tested = {key: result for key, result in found.items() if result}
     adjusted = dict(zip(tested, holm([p for _, p in tested.values()]), strict=True))
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for key, count in counts.items():
         if key not in tested:
             rows.append((key, count, None, None, "too few trials", None))

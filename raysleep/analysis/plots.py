@@ -83,9 +83,10 @@ def _grid(search: Search, table: pl.DataFrame, down: str, across: str) -> Pictur
     for row, column, score in table.group_by(down, across).agg(pl.col("score").mean()).rows():
         cells[rows.index(row), columns.index(column)] = score
     figure, (axes,) = picture(f"{SCORE} at step {search.budget():,}", search.simulated)
-    image = axes.imshow(cells, cmap="Blues", aspect="auto")
+    middle = np.nanmin(cells) + 0.6 * (np.nanmax(cells) - np.nanmin(cells))
+    axes.imshow(cells, cmap="Blues", aspect="auto")
     for (row, column), score in np.ndenumerate(cells):
-        text, dark = ("", False) if np.isnan(score) else (f"{score:.3f}", image.norm(score) > 0.6)
+        text, dark = ("", False) if np.isnan(score) else (f"{score:.3f}", score > middle)
         axes.text(column, row, text, ha="center", va="center", color="w" if dark else "k")
     axes.set_xticks(range(len(columns)), [plain(name) for name in columns])
     axes.set_yticks(range(len(rows)), [plain(name) for name in rows])

@@ -26,8 +26,8 @@ def _unconfirmed(search: Search) -> list[str]:
     best = search.standings[0]
     baselines = [f"{ARMS[arm]} has {score:.3f}" for arm, score in search.summary.baselines.items()]
     return [
-        f"Trial {best.trial} leads with a validation macro-F1 of {best.score:.3f} at step {best.steps:,}"
-        + (f"; {' and '.join(baselines)}." if baselines else "."),
+        f"Trial {best.trial} leads with a validation macro-F1 of {best.score:.3f} at step "
+        f"{best.steps:,}" + (f"; {' and '.join(baselines)}." if baselines else "."),
         "It was not confirmed on fresh seeds, and the best of many trials is overrated.",
     ]
 

@@ -19,7 +19,7 @@ def command(
         str | None, Option(metavar="URL", help="Download from here, not PhysioNet.")
     ] = None,
 ) -> None:
-    """Download a public cohort, and ingest it as the papers do: Fpz-Cz, 30 minutes of wake a side."""
+    """Download a public cohort, and prepare it as the papers do."""
     if cohort != "sleep-edf":
         raise unknown("cohort", cohort, ["sleep-edf"])
     from raysleep.cli.intake import ingest_and_show

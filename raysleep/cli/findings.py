@@ -116,7 +116,8 @@ def show_pretraining(outcome: Pretraining) -> None:
 
 def _show_baselines(baselines: dict[str, float]) -> None:
     say(
-        f"Baselines: untrained encoder {baselines['untrained']:.3f}, band power {baselines['band_power']:.3f}"
+        f"Baselines: untrained encoder {baselines['untrained']:.3f}, "
+        f"band power {baselines['band_power']:.3f}"
     )
 
 

@@ -32,7 +32,8 @@ def command(
     scheme: Annotated[
         str | None,
         Option(
-            help="What numbered stages mean: aasm, yasa, dod, boas, nsrr, rk, isruc, ucddb, or 0=W,1=N1,…",
+            help="What numbered stages mean: aasm, yasa, dod, boas, nsrr, rk, isruc, ucddb, "
+            "or 0=W,1=N1,…",
             rich_help_panel=STAGES,
         ),
     ] = None,

@@ -37,7 +37,8 @@ def command(
         warn("This model learned from SIMULATED nights. Do not trust it on real EEG.")
     if len(stager.card.stages) < len(STAGES):
         warn(
-            f"This model knows only {', '.join(stager.card.stages)}, and gives every epoch one of them."
+            f"This model knows only {', '.join(stager.card.stages)}, "
+            "and gives every epoch one of them."
         )
     if image:
         from raysleep.evaluation.plots import draw_hypnogram

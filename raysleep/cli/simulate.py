@@ -23,6 +23,7 @@ def command(
         Location.of(out), people=people, nights=nights, hours=hours, channels=channels, seed=seed
     )
     say(
-        f"Wrote {stage_counts(store).total():,} SIMULATED epochs of {people} people to {store.location}."
+        f"Wrote {stage_counts(store).total():,} SIMULATED epochs of {people} people to "
+        f"{store.location}."
     )
     say(f"Next: raysleep search severity --quick --data {shlex.quote(str(store.location))}")

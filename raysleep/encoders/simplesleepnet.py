@@ -43,7 +43,7 @@ class SimpleSleepNet(nn.Module):
         self.third_correlation = FullCorrelation(length=28, taps=16)
 
     def forward(self, x: Tensor) -> Tensor:
-        """`(batch, channels, 3000)` to `(batch, dim)`. Within, time comes first and features last."""
+        """`(batch, channels, 3000)` to `(batch, dim)`. Within, time is first, features last."""
         width = self.first.out_channels
         # 192 even positions, in 48 groups of four: a stride of four is a step from group to group.
         windows = F.pad(x, (63, 63)).unfold(2, 64, 16).unflatten(2, (48, 4)).permute(2, 0, 3, 1, 4)

@@ -33,7 +33,7 @@ class FullCorrelation(nn.Module):
             self.register_buffer(name, torch.tensor(matrix.tolist()), persistent=False)
 
     def forward(self, x: Tensor, weight: Tensor) -> Tensor:
-        """`(length, rows, inputs)` and `(taps, inputs, outputs)` to `(length + taps − 1, rows, outputs)`."""
+        """`(length, rows, in)` and `(taps, in, out)` to `(length + taps − 1, rows, out)`."""
         return _along_time(
             self.inverse, _along_time(self.signal, x) @ _along_time(self.kernel, weight)
         )

@@ -56,7 +56,8 @@ def cross_validation(store: Store, folds: int, seed: int | None) -> list[Split]:
     people = shuffled(_scored(store), seed or 0)
     if folds > len(people) or len(people) - -(-len(people) // folds) < 2:
         raise UserError(
-            f"--folds is {folds}, and {store.location} has {len(people)} people with scored epochs. "
+            f"--folds is {folds}, "
+            f"and {store.location} has {len(people)} people with scored epochs. "
             "Each fold needs one to test, one to validate and one to train on."
         )
     splits = []

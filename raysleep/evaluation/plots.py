@@ -91,7 +91,7 @@ def hypnograms(folder: Location, simulated: bool) -> Picture:
     table = pl.read_parquet(io.BytesIO((folder / "predictions.parquet").read()))
     nights = table.filter(part="test").partition_by("subject", "recording")[:NIGHTS]
     figure, panels = picture(
-        "Scored hypnograms, with errors in red", simulated, len(nights), 1, (9, 2)
+        "Scored hypnograms, with each wrong prediction marked", simulated, len(nights), 1, (9, 2)
     )
     for axes, night in zip(panels, nights, strict=True):
         draw_hypnogram(axes, night["epoch"].to_numpy(), night["stage"].to_numpy(), GREY)

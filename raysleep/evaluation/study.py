@@ -67,7 +67,8 @@ class Study:
                 if len(card.channels) != len(store.manifest.channels):
                     raise UserError(
                         f"The encoder takes the channels {', '.join(card.channels)}, and "
-                        f"{store.location} has {', '.join(store.manifest.channels)}. Ingest as many."
+                        f"{store.location} has {', '.join(store.manifest.channels)}. "
+                        "Ingest as many."
                     )
 
     def _choose_people(self) -> list[Split]:
@@ -85,7 +86,8 @@ class Study:
             splits = [people.holdout(store, self.pretrained.card, known, design.split_seed)]
         if external := design.external:
             fitted = {p: [e.digest for e in store.recordings([p])] for p in store.subjects}
-            for seen in (fitted, *(card.seen for card in cards)):
+            learned: list[people.Seen] = [fitted, *(card.seen for card in cards)]
+            for seen in learned:
                 overlap = people.known_people(external, seen, by_name)
                 people.refuse_known(overlap, external.subjects, "Give --test-data other people.")
         return splits

@@ -23,7 +23,7 @@ def spelling(name: str) -> str:
 
 
 def find_channel(wanted: str, channels: Sequence[Channel]) -> list[tuple[int, Channel]]:
-    """The channels that make up `wanted`, each with its sign. `NAME#2` is the second of that name."""
+    """The channels that make up `wanted`, with their signs. `NAME#2` is the second so named."""
     if found := _named(wanted, channels):
         return [(1, found)]
     if match := re.fullmatch(f"({ELECTRODE})-({ELECTRODE})", spelling(wanted)):

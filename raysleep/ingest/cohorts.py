@@ -50,7 +50,8 @@ COHORTS = (
         scheme="nsrr",
         channel="C4-M1",
     ),
-    # Subgroup II has two nights a person, each in a folder of its own. Numbers repeat in each group.
+    # Subgroup II has two nights a person, each in a folder of its own. Numbers repeat in each
+    # group.
     Cohort(
         "ISRUC",
         r"isruc.*?(?<![a-z0-9])(?:subgroup)?(?P<group>I{1,3}|[123](?=/\d+/))/(?P<person>\d+)/(?:\d+/)?\d+",

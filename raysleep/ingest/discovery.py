@@ -19,8 +19,8 @@ MAX_FILES = 1_000_000
 MAX_DEPTH = 12
 TABLES = (".txt", ".csv", ".tsv", ".xlsx", ".xml", ".json", ".edf", ".hyp")
 TAIL = re.compile(
-    r"(?:[-_. ]?(?:hypnogram|hypno|hyp|sleep|stages?|staging|scoring|scores?|labels?|annot(?:ations?)?"
-    r"|events|nsrr|profusion|psg|eeg|raw|edf))+$"
+    r"(?:[-_. ]?(?:hypnogram|hypno|hyp|sleep|stages?|staging|scoring|scores?|labels?"
+    r"|annot(?:ations?)?|events|nsrr|profusion|psg|eeg|raw|edf))+$"
 )
 NIGHT = re.compile(r"(?:^|[-_ ]+)(?:night|ses|session|visit|n|v)[-_ ]?\d+[a-z]?$", re.I)
 ANONYMOUS = re.compile(r"(?:psg|eeg|raw|data|night|signals?|recording)?", re.I)
@@ -45,7 +45,8 @@ def discover(
     if hypnogram and not hypnogram.is_dir():
         if len(recordings) > 1:
             raise UserError(
-                f"--hypnogram is one file, for {len(recordings)} recordings. Give a folder, or --pairs."
+                f"--hypnogram is one file, for {len(recordings)} recordings. Give a folder, "
+                "or --pairs."
             )
         return [
             dataclasses.replace(_item(recordings[0], _Candidates([]), False), hypnogram=hypnogram)
@@ -58,7 +59,7 @@ def discover(
     )
     repeats = Counter(stem_of(file) for file in recordings)
     items = [_item(file, candidates, repeats[stem_of(file)] > 1) for file in recordings]
-    used = Counter(item.hypnogram for item in items if item.hypnogram)
+    used: Counter[Path | None] = Counter(item.hypnogram for item in items if item.hypnogram)
     shared = "it shares a hypnogram with another recording. Pair them with --pairs"
     items = [
         dataclasses.replace(i, problem=f"{i.signal}: {shared}.") if used[i.hypnogram] > 1 else i

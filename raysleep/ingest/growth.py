@@ -50,7 +50,8 @@ def ingest(
                 outcome.failed.append(item.problem)
             elif names[item.recording] > 1:
                 outcome.failed.append(
-                    f"{item.signal}: Another file is also the night '{item.recording}'. Give only one."
+                    f"{item.signal}: Another file is also the night '{item.recording}'. "
+                    "Give only one."
                 )
             elif (
                 (known := entries.get(item.recording))
@@ -99,7 +100,8 @@ def _admit(
         outcome.unchanged.append(item.recording)
     elif known and not replace:
         outcome.failed.append(
-            f"{item.signal}: The store already has a night '{item.recording}', with another signal, "
+            f"{item.signal}: The store already has a night '{item.recording}', "
+            "with another signal, "
             "stages or person. Add --replace to put this one in its place."
         )
     else:

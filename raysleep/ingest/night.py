@@ -90,9 +90,9 @@ def prepare(
                 f"It is shorter than one epoch: its longest stretch lasts {longest:g} s."
             )
         cut = [_cut(part, source, starts, preprocessing.band) for part in parts]
-    signal, flat, broken = (np.stack(values, axis=1) for values in zip(*cut, strict=True))
-    broken = broken.any(axis=1)
-    flat = flat.any(axis=1) & ~broken
+    signals, flats, brokens = zip(*cut, strict=True)
+    signal, broken = np.stack(signals, axis=1), np.logical_or.reduce(brokens)
+    flat = np.logical_or.reduce(flats) & ~broken
     usable = ~(flat | broken)
     # The scale is taken before trimming, since a new night has no hypnogram to trim by.
     unit = np.zeros(len(parts)), np.ones(len(parts))

@@ -1,5 +1,6 @@
 """Tables that say whose night a file is: `--pairs`, and BIDS's `participants.tsv`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from raysleep.errors import UserError
@@ -16,7 +17,7 @@ PAIRS = {
 
 
 def _records(
-    path: Path, columns: dict[str, tuple[str, ...]], needed: set[str]
+    path: Path, columns: Mapping[str, tuple[str, ...]], needed: set[str]
 ) -> list[dict[str, str]] | None:
     """The rows below the header that has the `needed` columns; None if there is no such header."""
     with naming(path):
@@ -41,7 +42,8 @@ def read_pairs(path: Path) -> list[Item]:
     records = _records(path, PAIRS, {"recording", "subject"})
     if not records:
         raise UserError(
-            f"{path} needs rows under the columns recording, subject and, if you have any, hypnogram."
+            f"{path} needs rows under the columns recording, subject and, if you have any, "
+            "hypnogram."
         )
     stems = [stem_of(Path(record["recording"].replace("\\", "/"))) for record in records]
     items = []

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
+from typing import Any
 
 from raysleep.data.manifest import Preprocessing, Recording
 from raysleep.data.store import write_night
@@ -41,7 +42,8 @@ class Task:
             prepared = prepare(item, self.channels, self.preprocessing, self.reading)
             if not len(prepared.night.epoch):
                 raise UserError(
-                    f"{item.signal}: It has no usable epoch: all are {' or '.join(prepared.dropped)}."
+                    f"{item.signal}: It has no usable epoch: "
+                    f"all are {' or '.join(prepared.dropped)}."
                 )
         except UserError as error:
             return item, str(error)
@@ -71,7 +73,7 @@ def _on_ray(task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[R
     with connect():
         import ray
 
-        remote = ray.remote(lambda item: task(item))
+        remote: Any = ray.remote(lambda item: task(item))
         pending = [remote.remote(item) for item in items]
         while pending:
             (ready,), pending = ray.wait(pending)

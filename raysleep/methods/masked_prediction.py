@@ -55,8 +55,10 @@ class MaskedPrediction(Method):
         super().__init__(encoder)
         self.augmented = False
         self.ratio, self.span = ratio, span
-        own = isinstance(encoder, Decodable)
-        self.decoder = encoder.make_decoder() if own else _decoder(self.dim, self.channels)
+        if isinstance(encoder, Decodable):
+            self.decoder = encoder.make_decoder()
+        else:
+            self.decoder = _decoder(self.dim, self.channels)
 
     def views(
         self, batch: Tensor, augment: Augment, generator: torch.Generator

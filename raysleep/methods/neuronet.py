@@ -72,7 +72,8 @@ class NeuroNet(Method):
         if not self.raw:
             target = F.layer_norm(target.detach(), target.shape[2:])
         reconstruction = F.mse_loss(widened(self.decoder(h[:, 1:], orders)), target)
-        contrast = nt_xent(*self.projector(h[:, 0]).chunk(2), temperature=self.temperature)
+        one, other = self.projector(h[:, 0]).chunk(2)
+        contrast = nt_xent(one, other, temperature=self.temperature)
         loss = reconstruction + self.weight * contrast
         return {"loss": loss, "reconstruction": reconstruction, "contrast": contrast}
 

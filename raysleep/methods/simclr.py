@@ -44,5 +44,5 @@ class SimCLR(OptionallySynthetic):
         self.projector = mlp(self.dim, self.dim, projection) if projection else nn.Identity()
 
     def forward(self, first: Tensor, second: Tensor) -> dict[str, Tensor]:
-        z = self.projector(self.encoder(torch.cat([first, second])))
-        return {"loss": nt_xent(*z.chunk(2), temperature=self.temperature)}
+        one, other = self.projector(self.encoder(torch.cat([first, second]))).chunk(2)
+        return {"loss": nt_xent(one, other, temperature=self.temperature)}

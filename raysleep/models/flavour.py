@@ -1,4 +1,4 @@
-"""What `mlflow.pyfunc.load_model` calls. MLflow stores this module's name, so nothing is pickled."""
+"""What `mlflow.pyfunc.load_model` calls. MLflow stores this module's name, and no pickle."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ class _Model:
         self.stager = stager
 
     def predict(self, model_input: np.ndarray, params: dict[str, Any] | None = None) -> np.ndarray:
-        """One night's consecutive `(epochs, channels, 3000)`, as a store holds them, to `(epochs, 5)`.
+        """One night's consecutive `(epochs, channels, 3000)`, as in a store, to `(epochs, 5)`.
 
         A flat epoch's probabilities are NaN.
         """

@@ -146,7 +146,7 @@ def _digest(value: Any) -> str:
 
 
 def _results(evaluation: Evaluation) -> dict[str, float]:
-    results = {}
+    results: dict[str, float] = {}
     for part, arms in evaluation.parts.items():
         results |= {f"{part}.{name}": getattr(arms["model"], name) for name in MEASURES}
         results |= {f"{part}.f1.{stage}": s["f1"] for stage, s in arms["model"].stages.items()}

@@ -33,7 +33,9 @@ def evaluate_all(
         against = None if encoder == control else control
         if client is None:
             design = Design(
-                stages=setup.stages, maps=maps, control=against and Pretrained.load(against)
+                stages=setup.stages,
+                maps=maps,
+                control=Pretrained.load(against) if against else None,
             )
             Study(Pretrained.load(encoder), setup.store, design).run(folder, str(encoder))
             continue

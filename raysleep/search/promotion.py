@@ -12,7 +12,7 @@ from raysleep.evaluation.collapse import is_collapsed
 from raysleep.evaluation.result import Scores, compare_scores, read_evaluation
 from raysleep.files import Location
 from raysleep.models import registry
-from raysleep.results.records import Finalist, leaderboard
+from raysleep.results.records import Finalist, Standing, leaderboard
 from raysleep.runtime.resources import Plan
 from raysleep.search.confirmation import Validator, read_validation, retrain
 from raysleep.search.evaluation_jobs import evaluate_all, job_id
@@ -102,7 +102,7 @@ def _candidates(setup: Setup, ledger: Ledger) -> tuple[list[_Candidate], dict[st
     space, root = setup.space, ledger.folder.location / "finalists"
     seeds = tuple(space.control.seed + FRESH + repeat for repeat in range(space.confirmations))
     candidates = {CONTROL: _Candidate(root / CONTROL, None, space.control, seeds)}
-    left_out, standings = {}, {}
+    left_out, standings = {}, dict[str, Standing]()
     for standing in leaderboard(ledger.trials.values()):
         standings.setdefault(repr({**standing.recipe, "seed": 0}), standing)
     for standing in list(standings.values())[: space.promote]:
@@ -137,7 +137,8 @@ def _register(
     # MLflow shows a run's note as Markdown, so these are links.
     note = f"[Model version {version.version}](#/models/{version.name}/versions/{version.version})"
     if trial_run := links.get("trial_run_id"):
-        note += f", from [trial {candidate.trial}](#/experiments/{tracker.experiment_id}/runs/{trial_run})"
+        page = f"#/experiments/{tracker.experiment_id}/runs/{trial_run}"
+        note += f", from [trial {candidate.trial}]({page})"
     run.log_tags({"model": uri, "mlflow.note.content": note})
     compared = control is not candidate
     tested = read_evaluation(folder).parts.get("test")

@@ -51,7 +51,7 @@ def run_trials(
         "RAY_AIR_NEW_OUTPUT": "0",
     }
     # With several workers the actor only supervises, and must leave every CPU to them.
-    bundle = plan.shape.bundle if plan.shape.workers == 1 else {"memory": 2**20}
+    bundle = plan.shape.bundle if plan.shape.workers == 1 else {"memory": 2.0**20}
     ledger.announce_turns()
     with patch.dict(os.environ, environment), tempfile.TemporaryDirectory() as scratch:
         tune.run(

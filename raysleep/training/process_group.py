@@ -26,7 +26,7 @@ class QuietTorchConfig(TorchConfig):
 class _QuietBackend(_TorchBackend):
     """Torch's usual meeting point listens on every interface. On loopback, a file will do."""
 
-    def on_start(self, worker_group: Any, backend_config: TorchConfig) -> None:
+    def on_start(self, worker_group: Any, backend_config: Any) -> None:
         if ray.util.get_node_ip_address() not in LOOPBACK:
             super().on_start(worker_group, backend_config)
             return

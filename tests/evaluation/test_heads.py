@@ -119,7 +119,7 @@ def test_a_draw_of_labels_has_its_size_its_people_and_every_stage(samples, count
 
 @pytest.mark.slow
 def test_context_heads_beat_the_single_epoch_probe_on_simulated_nights(tmp_path):
-    store = simulate(Location.of(tmp_path), people=15)
+    store = simulate(Location.of(tmp_path), people=20)
     split, source = (
         split_people(store),
         Source(store, range(5), build_encoder(make_recipe(quick=True), 1)),

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -130,8 +132,7 @@ def test_band_power_is_welchs_up_to_a_constant():
     signal = np.random.default_rng(0).normal(size=(3, 2, 3000)).astype(np.float32)
     hertz, power = welch(signal, 100, nperseg=400)
     bands = [
-        power[..., (hertz >= low) & (hertz < high)].sum(-1)
-        for low, high in zip(BAND_EDGES, BAND_EDGES[1:], strict=False)
+        power[..., (hertz >= low) & (hertz < high)].sum(-1) for low, high in pairwise(BAND_EDGES)
     ]
     assert np.ptp(band_power(signal) - np.log(np.stack(bands, -1)).reshape(3, -1)) < 1e-4
 

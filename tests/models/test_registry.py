@@ -17,7 +17,8 @@ pytestmark = pytest.mark.ray
 PREDICT = """
 import sys, mlflow, numpy
 mlflow.set_tracking_uri(sys.argv[1])
-numpy.save(sys.argv[3], mlflow.pyfunc.load_model("models:/raysleep@champion").predict(numpy.load(sys.argv[2])))
+model = mlflow.pyfunc.load_model("models:/raysleep@champion")
+numpy.save(sys.argv[3], model.predict(numpy.load(sys.argv[2])))
 """
 
 

@@ -1,4 +1,4 @@
-"""The MLflow UI and the report in headless Chromium: `make test ARGS="-m on_request -k chromium"`."""
+"""The MLflow UI and the report in Chromium: `make test ARGS="-m on_request -k chromium"`."""
 
 import re
 import shutil

@@ -1,4 +1,4 @@
-"""The README's commands, as typed but for a smaller budget. `make demo` is the `searched` fixture."""
+"""The README's commands, on a smaller budget. `make demo` is the `searched` fixture."""
 
 import re
 import shlex

@@ -41,7 +41,8 @@ class Timeline:
         )
         if len(mixed := np.flatnonzero((covered > SLACK).sum(axis=0) > 1)):
             raise UserError(
-                f"The 30 seconds from {starts[mixed[0]]:g} s have more than one stage, so they cannot "
+                f"The 30 seconds from {starts[mixed[0]]:g} s have more than one stage, "
+                "so they cannot "
                 "be converted exactly. Export the scoring in 30-second epochs."
             )
         return np.where(
@@ -90,8 +91,10 @@ def align(
         short = 0
     if max(excess, short) > np.clip(MISMATCH_SHARE * length, *MISMATCH_SECONDS) and not lenient:
         raise UserError(
-            f"It runs from {onset[0] + offset:,.0f} s to {end.max() + offset:,.0f} s, and the signal "
-            f"from 0 to {source.duration:,.0f} s{', with gaps' * (len(source.runs) > 1)}. Check that "
+            f"It runs from {onset[0] + offset:,.0f} s to {end.max() + offset:,.0f} s, "
+            "and the signal "
+            f"from 0 to {source.duration:,.0f} s{', with gaps' * (len(source.runs) > 1)}. "
+            "Check that "
             "they belong together, and --epoch-seconds. If they do, add --allow-mismatch."
         )
     notes = [f"the hypnogram starts at {offset:+,.0f} s"] * (abs(offset) > SLACK)

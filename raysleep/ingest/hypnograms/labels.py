@@ -72,7 +72,8 @@ def stages_of(labels: Iterable[str], scheme: str | None) -> dict[str, int]:
     stages = {label: stage for label, stage in named.items() if stage is not None}
     if strange := sorted(named.keys() - stages.keys()):
         raise UserError(
-            f"It has the stage {str(strange[0])!r:.60}, which is unknown. Use W, N1, N2, N3, REM or ?."
+            f"It has the stage {str(strange[0])!r:.60}, which is unknown. Use W, N1, N2, N3, "
+            "REM or ?."
         )
     numbered = {label: code for label, code in codes.items() if code is not None}
     found = set(numbered.values())

@@ -12,9 +12,11 @@ from raysleep.ingest.rows import Row, heading
 from raysleep.stages import EPOCH_SECONDS
 
 COLUMNS = {
-    "stage": r"stagehum|(sleep|schlaf)?(stages?|staging|stadium|state)(name|code|label)?|hypno(gram)?|score",
+    "stage": r"stagehum|(sleep|schlaf)?(stages?|staging|stadium|state)(name|code|label)?"
+    r"|hypno(gram)?|score",
     "event": r"event(type|name)?|trialtype|description|annotations?|label|value",
-    "onset": r"(onset|start|begin|clock|elapsed)(time)?|time(stamp)?|datetime|zeit|uhrzeit|s(ec(ond)?s?)?",
+    "onset": r"(onset|start|begin|clock|elapsed)(time)?|time(stamp)?|datetime|zeit|uhrzeit"
+    r"|s(ec(ond)?s?)?",
     "duration": r"duration|length|dauer",
     "end": r"(end|stop)(time)?",
     "epoch": r"epoche?(number|no|nr|index|id)?",
@@ -200,7 +202,8 @@ def _number(row: Row, column: int, unit: float) -> float:
         and not re.fullmatch(r"\d+\.\d+", text)
     ):
         raise UserError(
-            f"Line {row.line} has {text}, which may or may not mean thousands. Write it without separators."
+            f"Line {row.line} has {text}, which may or may not mean thousands. "
+            "Write it without separators."
         )
     if not re.fullmatch(r"[-+]?(\d{1,12}([.,]\d*)?|[.,]\d+)([eE][-+]?0?\d)?", text, re.ASCII):
         raise UserError(f"Line {row.line} has {text!r:.40} where a number belongs.")

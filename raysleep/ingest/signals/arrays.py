@@ -1,4 +1,4 @@
-"""Signals that are already arrays: this field's `.npz` layout, and the Dreem Open Datasets' HDF5."""
+"""Signals that are already arrays: this field's `.npz` layout, and DOD's HDF5."""
 
 import zipfile
 from functools import partial
@@ -16,7 +16,7 @@ MAX_NPZ_BYTES = 2**32
 
 
 def open_npz(path: Path) -> Source:
-    """`x` is `(epochs, samples)`, with or without a channel axis; `y` and `epoch_index` are optional."""
+    """`x` is `(epochs, samples)`, perhaps with a channel axis. Only `x` and `fs` are needed."""
     with zipfile.ZipFile(path) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_NPZ_BYTES:
             raise UserError(f"It unpacks to over the limit of {MAX_NPZ_BYTES >> 30} GiB.")
@@ -88,7 +88,7 @@ def open_dod(path: Path) -> Source:
                 if (data := own(group, name, h5py.Dataset)) is not None and data.ndim == 1:
                     described = {**group.attrs, **data.attrs}
                     rate = exact_rate(float(described.get("fs", 250)))
-                    check_size(len(data) / rate, len(data))
+                    check_size(len(data) / float(rate), len(data))
                     unit = described.get("unit", "uV")
                     unit = unit.decode() if isinstance(unit, bytes) else str(unit)
                     channels.append(Channel(name, rate, partial(read, data.name), unit))
