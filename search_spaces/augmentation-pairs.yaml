@@ -77,4 +77,4 @@ search:
         set: {augmentations: {amplitude_scale: *always, dc_shift: *always}}
 
 focus: [combination]
-quick: {steps: 30, probe.train: 800, probe.validation: 800}
+quick: {steps: 30, batch_size: 32, probe.train: 800, probe.validation: 800}

@@ -11,4 +11,4 @@ def mlp(*widths: int, norm: bool = True, activation: type[nn.Module] = nn.ReLU) 
     for inputs, outputs in itertools.pairwise(widths[:-1]):
         layers.append(nn.Linear(inputs, outputs, bias=not norm))
         layers += [nn.BatchNorm1d(outputs), activation()] if norm else [activation()]
-    return nn.Sequential(*layers, nn.Linear(*widths[-2:]))
+    return nn.Sequential(*layers, nn.Linear(widths[-2], widths[-1]))
