@@ -17,11 +17,12 @@ install: .venv/installed
 demo: install
 	$(RUN) $(BIN)/python -m raysleep.search severity $(ARGS)
 
+# Searches spend much of their time waiting for processes to start, so three run at once.
 test: install
-	$(RUN) $(BIN)/pytest $(ARGS)
+	$(RUN) $(BIN)/pytest -n 3 --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 test-fast: install
-	$(RUN) $(BIN)/pytest -m 'not ray and not slow and not on_request' $(ARGS)
+	$(RUN) $(BIN)/pytest -n 2 --dist loadgroup -m 'not ray and not slow and not on_request' $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

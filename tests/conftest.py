@@ -45,3 +45,16 @@ def searched(tmp_path_factory):
     if workspace := os.environ.get("RAYSLEEP_TEST_WORKSPACE"):
         return Demo(Path(workspace))
     return run_demo(tmp_path_factory.mktemp("demo"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a fixture stay in one process, and the long ones start first."""
+    items.sort(key=lambda item: item.path.parent.name != "system")
+    for item in items:
+        group = (
+            "demo"
+            if "searched" in item.fixturenames
+            else f"{item.path.parent.name}-{item.path.stem}"
+        )
+        item.add_marker(pytest.mark.xdist_group(group))

@@ -44,7 +44,7 @@ def write_report(folder: SearchFolder) -> None:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    pages.filters["cell"] = _cell
+    pages.filters |= {"cell": _cell, "filled": _filled}
     best = folder.location / "best.yaml"
     page = pages.get_template("report.html.jinja").render(
         search=search,
@@ -82,9 +82,9 @@ def _tables(search: Search) -> dict[str, list[dict[str, Any]]]:
                     key.removeprefix("augmentations."): standing.params.get(key)
                     for key in search.parameters
                 },
-                "note": "collapsed"
+                "status": "collapsed"
                 if standing.collapsed
-                else search.records[standing.trial].reason,
+                else search.records[standing.trial].status,
             }
             for standing in search.standings[:ROWS]
         ],
@@ -106,6 +106,10 @@ def _tables(search: Search) -> dict[str, list[dict[str, Any]]]:
         "augmentations": varied.to_dicts() if comparing else [],
         "pairs": pairs.to_dicts() if comparing else [],
     }
+
+
+def _filled(rows: list[dict[str, Any]]) -> list[str]:
+    return [name for name in rows[0] if any(_cell(row[name]) for row in rows)]
 
 
 def _cell(value: object) -> str:

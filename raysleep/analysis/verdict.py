@@ -47,9 +47,7 @@ def _confirmed(search: Search) -> list[str]:
     if tested := evaluation.parts.get("test"):
         people = len(tested["model"].people)
         sentences.append(
-            f"On {people} test people it scores {tested['model'].headline}.".replace(
-                " it ", f" {winner.label} "
-            )
+            f"On {people} test people, {winner.label} scores {tested['model'].headline}."
         )
         sentences += [
             f"Against {name}, at {tested[arm].macro_f1:.3f}: {evaluation.comparisons['test'][arm]}."

@@ -30,6 +30,11 @@ class Workspace:
         location = Location.of(given or os.environ.get("RAYSLEEP_HOME") or "~/raysleep_results")
         if location.exists() and not location.is_folder():
             raise UserError(f"The workspace {location} is a file. Give --workspace a folder.")
+        if "/runtime_resources/working_dir_files/" in f"{location}/":
+            raise UserError(
+                f"The workspace {location} lies in the job's working directory, which Ray deletes. "
+                "Give --workspace an absolute path or a URI."
+            )
         return cls(location)
 
     @property

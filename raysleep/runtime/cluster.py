@@ -7,7 +7,8 @@ import site
 import socket
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -106,7 +107,7 @@ def own_head(**options: Any) -> Iterator[Any]:
     before = set(psutil.Process().children(recursive=True))
     with tempfile.TemporaryDirectory(prefix="raysleep-") as home:
         try:
-            with _dashboard_home(Path(home)):
+            with _dashboard_home(Path(home)), _any_agent_port():
                 context = ray.init("local", logging_level=logging.WARNING, **options)
             yield context
         finally:
@@ -138,6 +139,14 @@ def _dashboard_home(home: Path) -> Iterator[None]:
 
     with patch.object(services, "start_api_server", start_at_home):
         yield
+
+
+def _any_agent_port() -> AbstractContextManager[object]:
+    """`ray.init` fixes its job agent's port, so a second Ray on the machine could take no jobs."""
+    from ray._private import parameter
+
+    settings = partial(parameter.RayParams, dashboard_agent_listen_port=None)
+    return patch.object(parameter, "RayParams", settings)
 
 
 def job_server() -> str | None:

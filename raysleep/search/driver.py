@@ -3,7 +3,7 @@
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 
@@ -23,6 +23,9 @@ from raysleep.search.setup import Setup, set_up
 from raysleep.search.yaml_file import write_yaml
 from raysleep.tracking.client import patiently
 from raysleep.training.recipe import Recipe
+
+if TYPE_CHECKING:
+    from raysleep.search.scoring import Scorer
 
 
 @dataclass(frozen=True)
@@ -75,37 +78,43 @@ def run_search(request: Request, options: Options, observer: Observer, log: Log)
             record = new_record(folder.location.name, setup, launch.plan)
         log.keep_at(folder.location / "ray.log")
         observer.plan(setup, launch.plan, str(folder.location))
-        _Search(setup, folder, record, observer).run(launch, options)
+        _Search(setup, folder, record, options, observer).run(launch)
         return Outcome(setup, folder)
 
 
 class _Search:
     def __init__(
-        self, setup: Setup, folder: SearchFolder, record: SearchRecord, observer: Observer
+        self,
+        setup: Setup,
+        folder: SearchFolder,
+        record: SearchRecord,
+        options: Options,
+        observer: Observer,
     ) -> None:
-        self.setup, self.folder, self.observer = setup, folder, observer
+        self.setup, self.folder, self.options, self.observer = setup, folder, options, observer
         resumed = (folder.location / "summary.json").exists()
         self.summary = (
             folder.summary() if resumed else Summary(split=record.split, simulated=record.simulated)
         )
+        self._was_unfinished = self.summary.state in ("running", "interrupted")
         self._revise(state="running")
         write_yaml(folder.location / "space.yaml", record.space)
         folder.save_record(record)
         self.ledger = Ledger(folder, record, lambda _: self._show_trials())
         self.mirror = Mirror(self.ledger, setup.workspace, observer.note)
 
-    def run(self, launch: Launch, options: Options) -> None:
+    def run(self, launch: Launch) -> None:
         try:
             self.observer.phase("Starting Ray and reading the store")
             with interruptible(self._farewell):
                 launch.start()
             with interruptible(self._farewell):
-                self._search(launch.plan, options)
+                self._search(launch.plan)
         except BaseException:
             self._abandon()
             raise
 
-    def _search(self, plan: Plan, options: Options) -> None:
+    def _search(self, plan: Plan) -> None:
         # Ray's libraries take seconds to import, which no refusal or dry run should wait for.
         from raysleep.analysis.report import write_report
         from raysleep.runtime.dataset import read_blocks
@@ -114,7 +123,7 @@ class _Search:
         from raysleep.search.trial import Shared
         from raysleep.search.tuning import run_trials
 
-        setup, ledger, note = self.setup, self.ledger, self.observer.note
+        setup, ledger, options, note = self.setup, self.ledger, self.options, self.observer.note
         torch.set_num_threads(plan.shape.cpus)  # As in the trials, so that the baselines compare.
         train, validation = read_blocks(setup.store, setup.split.train, setup.split.validation)
         scorer = Scorer(train, validation, setup.stages, setup.space.probe)
@@ -132,7 +141,9 @@ class _Search:
         if self.summary.best and setup.space.promote:
             self._revise(**promote(setup, ledger, train, plan, self.mirror.runs, self.observer))
         self._name_winner()
-        unfinished = any(trial.status == "running" for trial in ledger.trials.values())
+        unfinished = (
+            not options.new_trials and self._was_unfinished and len(ended) < ledger.record.trials
+        )
         self._revise(
             state="interrupted" if unfinished else "finished" if self.summary.best else "failed"
         )
@@ -141,7 +152,7 @@ class _Search:
         patiently(lambda: self.mirror.send(interrupted=True), note)
         patiently(lambda: self.mirror.runs.log_summary(self.folder, self.summary), note)
 
-    def _rank(self, scorer: Any) -> None:
+    def _rank(self, scorer: "Scorer") -> None:
         if standings := leaderboard(self.ledger.trials.values()):
             best, channels = standings[0], len(self.ledger.record.channels)
             self._revise(best=best, baselines=scorer.baselines(Recipe(**best.recipe), channels))
@@ -177,7 +188,9 @@ class _Search:
 
     def _farewell(self) -> None:
         name = self.ledger.record.name
-        command = self.setup.command("search", self.setup.request.space, "--name", name, "--resume")
+        resume = ("search", self.setup.request.space, "--name", name, "--resume")
+        again = ("promote", name, "--top", self.setup.space.promote)
+        command = self.setup.command(*(resume if self.options.new_trials else again))
         self.observer.note(f"Interrupted. Nothing finished is lost. To go on:\n  {command}")
 
     def _abandon(self) -> None:

@@ -130,7 +130,7 @@ def _register(
     if job := job_id(folder):
         links["job_id"] = job
     tags = {**runs.tags("evaluation"), **links, "mlflow.parentRunId": runs.parent.id}
-    run = registry.log_evaluation(tracker, folder, f"evaluation of {name}", tags)
+    run = registry.log_evaluation(tracker, folder, f"eval {name}", tags)
     version = registry.register(tracker, folder, run, links)
     registry.challenge(tracker, version)
     uri = registry.version_uri(version)

@@ -41,7 +41,8 @@ def serve(workspace: Workspace, port: int, ready: Callable[[str], None]) -> None
         while server.poll() is None and not is_listening(port):
             time.sleep(0.2)
         if server.poll() is None:
-            ready(f"http://127.0.0.1:{port}/#/experiments/{tracker.experiment_id}/runs")
+            page = f"experiments/{tracker.experiment_id}/runs?workflowType=machine_learning"
+            ready(f"http://127.0.0.1:{port}/#/{page}")
         server.wait()
         raise UserError(f"MLflow's server ended by itself. Its log is {log}.")
     except KeyboardInterrupt:

@@ -24,3 +24,8 @@ def test_runs_that_start_together_get_folders_of_their_own(tmp_path):
 def test_a_name_that_is_no_folder_name_is_refused(tmp_path, name):
     with pytest.raises(UserError, match="cannot name a folder"):
         check_name(Location.of(tmp_path), name)
+
+
+def test_a_workspace_that_would_vanish_with_its_job_is_refused(tmp_path):
+    with pytest.raises(UserError, match="which Ray deletes"):
+        Workspace.find(tmp_path / "runtime_resources/working_dir_files/_ray_pkg_1/results")

@@ -89,6 +89,7 @@ class User:
             "RAY_TMPDIR": self.scratch.name,
             "RAYSLEEP_CHECKPOINT_SECONDS": "0.5",
             "AWS_EC2_METADATA_DISABLED": "true",
+            "RAY_worker_niceness": "0",  # Or tests that run beside this one would starve it.
             "TEST_MARK": self.mark,
             # Ray overwrites a worker's environment with its title, which would hide the mark.
             "SPT_NOENV": "1",

@@ -39,13 +39,18 @@ def user(tmp_path_factory):
     port = free_port()
     quick_to_notice = {
         "RAY_health_check_period_ms": "1000",
-        "RAY_health_check_failure_threshold": "3",
+        "RAY_health_check_failure_threshold": "5",
     }
     with new_user(
         tmp_path_factory.mktemp("nodes"), RAY_AUTH_TOKEN=secrets.token_hex(16), **quick_to_notice
     ) as user:
         (user.home / "ray_bootstrap_config.yaml").write_text("{}")  # Keeps `ray start` quiet.
-        size = ("--num-cpus=2", "--num-gpus=1", "--include-dashboard=false")
+        size = (
+            "--num-cpus=2",
+            "--num-gpus=1",
+            "--include-dashboard=false",
+            "--dashboard-agent-listen-port=0",
+        )
         ports = (
             f"--port={port}",
             f"--ray-client-server-port={free_port()}",
