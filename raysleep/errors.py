@@ -14,7 +14,8 @@ class UserError(Exception):
 def unknown(kind: str, name: object, known: Iterable[str]) -> UserError:
     """The error for a name that is not among `known`, suggesting the nearest."""
     options = sorted(known)
-    nearest = difflib.get_close_matches(str(name), options, n=1, cutoff=0.5)
-    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    folded = {option.casefold(): option for option in options}
+    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
+    hint = f" Did you mean '{folded[nearest[0]]}'?" if nearest else ""
     listing = f"Choose from: {', '.join(options)}." if options else "There are none."
     return UserError(f"Unknown {kind} '{name}'.{hint} {listing}")

@@ -45,6 +45,17 @@ def decode(content: bytes, name: str) -> str:
     return re.sub(r"\r*\n|\r", "\n", text)
 
 
+def is_code_page(content: bytes) -> bool:
+    """Whether `decode` can only guess at the letters beyond ASCII. A workbook is Unicode."""
+    if content.startswith((*MARKS, b"PK\3\4")):
+        return False
+    try:
+        content.decode(_unmarked(content))
+    except UnicodeDecodeError:
+        return True
+    return False
+
+
 def _unmarked(content: bytes) -> str:
     """Wide encodings show in the zero bytes of mostly Latin text."""
     zeros = tuple(part.count(0) > 0.6 * len(part) for part in (content[k:4096:4] for k in range(4)))

@@ -6,8 +6,9 @@ from pathlib import Path
 from raysleep.errors import UserError
 from raysleep.ingest.cohorts import recognise, stem_of
 from raysleep.ingest.night import Item
-from raysleep.ingest.rows import heading, read_rows
+from raysleep.ingest.rows import MAX_BYTES, heading, read_rows
 from raysleep.ingest.signals import naming
+from raysleep.text import is_code_page, read_bytes
 
 PAIRS = {
     "recording": ("recording", "signal", "file", "filename", "path", "psg", "edf"),
@@ -44,6 +45,12 @@ def read_pairs(path: Path) -> list[Item]:
         raise UserError(
             f"{path} needs rows under the columns recording, subject and, if you have any, "
             "hypnogram."
+        )
+    if is_code_page(read_bytes(path, MAX_BYTES)) and not all(
+        v.isascii() for r in records for v in r.values()
+    ):
+        raise UserError(
+            f"{path} has names in a code page that it does not state. Save it as UTF-8."
         )
     stems = [stem_of(Path(record["recording"].replace("\\", "/"))) for record in records]
     items = []

@@ -47,7 +47,7 @@ def read_rows(path: Path) -> list[Row]:
     kept = [
         (line, cells)
         for line, cells in stripped
-        if any(cells) and not re.match(r"#\s|#\w\w", cells[0])
+        if any(cells) and not re.match(r"#\s|#[A-Za-z][a-z]", cells[0])
     ]
     used = sorted({column for _, cells in kept for column, cell in enumerate(cells) if cell})
     return [

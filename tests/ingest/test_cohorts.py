@@ -125,6 +125,11 @@ def test_a_table_pairs_files_and_names_people(lab, cli):
     assert people(Store.open(lab.store).nights()) == [("007", True), ("007", False)]
 
 
+def test_a_name_in_an_unstated_code_page_is_not_guessed_at(lab, cli):
+    table = write_lines(lab / "pairs.csv", ["file,person", "a.edf,Иван"], "cp1251")
+    assert "Save it as UTF-8" in cli("ingest", "--pairs", table, "--out", lab.store)[1]
+
+
 def test_two_candidate_hypnograms_are_not_chosen_between(lab):
     write_edf(lab / "a.edf")
     for scorer in "12":

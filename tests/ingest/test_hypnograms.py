@@ -199,6 +199,8 @@ def test_nsrrs_nine_is_unscored(lab):
         (["onset;stage", "0;W", "1,020;N1"], "Line 3 has 1,020"),
         (['<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>'], "entities"),
         (["<a>" * 5000 + "</a>" * 5000], "nested"),
+        (["onset,stage", "#REF!,W", "30,W"], "Line 2 has '#REF!'"),
+        (["onset,stage", "0,", "30,"], "no stages below"),
         (["[" * 100_000], "nested"),
     ],
 )

@@ -34,6 +34,8 @@ Layout = dict[str, tuple[int, float]]
 
 def read_table(rows: Sequence[Row], seconds: float | None = None) -> Scoring:
     """`seconds` is the length of a row that gives no time."""
+    if not rows:
+        raise UserError("It is empty.")
     headed = [(place, _layout(row)) for place, row in enumerate(rows[:HEADER_ROWS])]
     headed = [(place, found) for place, found in headed if found.keys() & {"stage", "event"}]
     if headed:
@@ -46,7 +48,9 @@ def read_table(rows: Sequence[Row], seconds: float | None = None) -> Scoring:
     body = _stage_rows(body, layout)
     column = _label_column(body, layout)
     labels, length = [row[column] for row in body], seconds or EPOCH_SECONDS
-    if "onset" in layout and body:
+    if not any(labels):
+        raise UserError("It has a header, and no stages below it.")
+    if "onset" in layout:
         return _timed(body, layout, labels)
     if "duration" in layout:
         lengths = [_number(row, *layout["duration"]) for row in body]
@@ -54,7 +58,7 @@ def read_table(rows: Sequence[Row], seconds: float | None = None) -> Scoring:
         return Scoring(
             [Event(*event) for event in zip(onsets, lengths, labels, strict=False)], timed=False
         )
-    if "epoch" in layout and body:
+    if "epoch" in layout:
         numbers = [_number(row, layout["epoch"][0], 1) for row in body]
         base = min(1, *numbers)
         events = [
