@@ -8,7 +8,7 @@ import importlib
 import inspect
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, Generic, TypeVar, get_type_hints
+from typing import Any, Generic, TypeVar, cast, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, create_model
 
@@ -52,7 +52,7 @@ class Registry(Generic[T]):
             ) from None
         if not (isinstance(found, type) and issubclass(found, self.base)):
             raise UserError(f"The {self.kind} '{name}' must subclass {self.base.__name__}.")
-        return found
+        return cast(type[T], found)
 
     def schema(self, name: str) -> type[Settings]:
         """The model of a component's settings."""

@@ -30,14 +30,25 @@ def test_stages_persist_with_deep_sleep_early_and_rem_late():
     assert not np.any((nights[:, :-1] == W) & (nights[:, 1:] == N3))
 
 
-@pytest.mark.parametrize(
-    ("low", "high", "stage"), [(0.5, 2, N3), (8, 11, W), (12, 15, N2), (20, 40, W)]
-)
+@pytest.mark.parametrize(("low", "high", "stage"), [(0.5, 2, N3), (8, 11, W), (20, 40, W)])
 def test_each_band_peaks_in_its_stage(low, high, stage):
     stages = np.repeat([W, N1, N2, N3, REM], 40)
     hertz, power = welch(Sleeper(np.random.default_rng(0), 1).record(stages), 100)
     band = power[:, 0, (hertz >= low) & (hertz <= high)].sum(axis=1)
     assert np.median(band.reshape(5, 40), axis=1).argmax() == stage
+
+
+def test_spindles_raise_a_peak_in_n2_and_not_in_rem():
+    sleeper = Sleeper(np.random.default_rng(0), 1)
+
+    def prominence(stage):
+        hertz, power = welch(sleeper.record(np.full(40, stage)), 100)
+        peak, beside = np.interp(
+            sleeper.spindle_hertz + np.array([0, 3]), hertz, power.mean(axis=(0, 1))
+        )
+        return peak / beside
+
+    assert prominence(N2) > 2 * prominence(REM)
 
 
 def test_the_command_repeats_by_seed_and_overwrites_nothing(cli, tmp_path):
