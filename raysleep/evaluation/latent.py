@@ -11,6 +11,7 @@ from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.manifold import TSNE, trustworthiness
 from sklearn.preprocessing import normalize
+from threadpoolctl import threadpool_limits
 
 from raysleep.errors import UserError, unknown
 from raysleep.evaluation.result import LatentSpace
@@ -37,11 +38,12 @@ def describe_latent(
     x, stages = normalize(features[chosen].astype(np.float64)), stages[chosen]
     if len(np.unique(x.round(9), axis=0)) < FEWEST or len(set(stages)) < 2:
         return None
-    return LatentSpace(
-        metrics=latent_metrics(x, stages, project(x, "pca")),
-        stages=stages.tolist(),
-        maps={name: project(x, name).round(4).tolist() for name in maps},
-    )
+    with threadpool_limits(1):
+        return LatentSpace(
+            metrics=latent_metrics(x, stages, project(x, "pca")),
+            stages=stages.tolist(),
+            maps={name: project(x, name).round(4).tolist() for name in maps},
+        )
 
 
 def project(x: np.ndarray, name: str) -> np.ndarray:

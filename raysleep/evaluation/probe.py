@@ -9,6 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import f1_score
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
 from torch import nn
 
 BATCH = 64
@@ -29,7 +30,11 @@ def embed(encoder: nn.Module, signal: np.ndarray) -> np.ndarray:
 
 def fit_logistic(features: np.ndarray, stages: np.ndarray, balanced: bool = False) -> Pipeline:
     logistic = LogisticRegression(max_iter=200, class_weight="balanced" if balanced else None)
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    # On matrices this small more threads only wait for each other, and would add in another order.
+    with (
+        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+        threadpool_limits(1, "blas"),
+    ):
         return make_pipeline(StandardScaler(), logistic).fit(features.astype(np.float64), stages)
 
 

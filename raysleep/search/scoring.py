@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 from torch import nn
 
 from raysleep.data.blocks import Blocks
@@ -71,5 +70,4 @@ class Scorer:
         features, stages = self.validation.features(extract, kind)
         if not (np.isfinite(train[0]).all() and np.isfinite(features).all()):
             raise Diverged("diverged: the embeddings are not finite")
-        with threadpool_limits(1, "blas"):  # The same sums, so the same score, on any machine.
-            return {"score": probe_score(*train, features, stages), **embedding_health(features)}
+        return {"score": probe_score(*train, features, stages), **embedding_health(features)}

@@ -158,3 +158,23 @@ def test_self_attention_is_torchs():
 def test_an_impossible_size_is_refused_by_name(name, settings, message):
     with pytest.raises(UserError, match=message):
         outline(name, **settings)
+
+
+@pytest.mark.on_request
+@pytest.mark.parametrize("name", sorted(ENCODERS.entries.keys() - {"neuronet-b", "sleepyco"}))
+@torch.no_grad()
+def test_onnx_gives_the_same_embeddings_at_another_batch_size(name):
+    """The two left out share all their code with neuronet-t and sleepyco-attention."""
+    runtime = pytest.importorskip("onnxruntime")
+    pytest.importorskip("onnxscript")
+    torch.manual_seed(0)
+    encoder, batch = small.encoder(name, 2), small.epochs(5, 2)
+    for _ in range(20):
+        encoder(batch)
+    batch[0] = 0
+    shapes = [{0: torch.export.Dim("batch")}]
+    program = torch.onnx.export(encoder.eval(), (batch[:2],), dynamic_shapes=shapes, verbose=False)
+    session = runtime.InferenceSession(program.model_proto.SerializeToString())
+    for part in (batch, batch[1:2]):
+        (found,) = session.run(None, {session.get_inputs()[0].name: part.numpy()})
+        np.testing.assert_allclose(found, encoder(part), rtol=1e-3, atol=1e-3)
