@@ -30,10 +30,7 @@ def application() -> typer.Typer:
     app.callback()(lambda: None)
     for panel, names in COMMANDS.items():
         for name in names:
-            try:
-                module = importlib.import_module(f"raysleep.cli.{name}")
-            except ModuleNotFoundError:
-                continue
+            module = importlib.import_module(f"raysleep.cli.{name}")
             app.command(name, rich_help_panel=panel)(module.command)
     return app
 

@@ -4,8 +4,10 @@ Tune's own restore needs its pickled state, which lags behind a killed driver an
 to one version of Ray. Here `--resume` starts a new Tune run, which replays the ledger.
 """
 
+import math
 import os
 import tempfile
+import time
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -63,7 +65,7 @@ def run_trials(
             reuse_actors=True,
             max_failures=RESTARTS,
             raise_on_failed_trial=False,
-            time_budget_s=time_budget,
+            stop=TimeBudget(ledger, time_budget),
             storage_path=scratch,
             trial_dirname_creator=lambda trial: trial.trial_id,
             verbose=0,
@@ -72,6 +74,24 @@ def run_trials(
         if trial.status == "running" and time_budget:
             ledger.update(number, status="stopped", reason="the time budget ran out")
     turns.clear(ledger.folder.location)
+
+
+class TimeBudget(tune.Stopper):
+    """Ends the trials when the time is up, but not before one of them has a score to show."""
+
+    def __init__(self, ledger: Ledger, seconds: float | None) -> None:
+        self.ledger, self.deadline = ledger, time.monotonic() + (seconds or math.inf)
+
+    def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
+        return False
+
+    def stop_all(self) -> bool:
+        late = time.monotonic() > self.deadline
+        return late and any(trial.score is not None for trial in self.ledger.trials.values())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Tune pickles its stopper with state that nothing reads back."""
+        return {}
 
 
 class LedgerSearcher(Searcher):

@@ -94,6 +94,14 @@ def test_a_search_without_a_successful_trial_fails_and_says_why(user, store):
         assert client.get_run(trial.run_id).data.tags["reason"] == trial.reason
 
 
+def test_a_time_budget_ends_the_search_with_what_it_has(user, store):
+    search(
+        user, store, "brief", "--time-budget", "1s", "--concurrency", 1, pause=0.2, trials=50
+    ).finish()
+    (trial,) = saved_trials(user.workspace, "brief")
+    assert (trial.status, trial.steps, trial.reason) == ("stopped", 6, "the time budget ran out")
+
+
 def test_fractions_pack_trials_on_gpus_and_a_lost_node_changes_no_weight(user, store):
     grid = {"strategy": "grid", "search": {"optimiser.lr": [0.1, 0.01, 0.001, 0.0001]}}
     command = search(user, store, "packed", "--gpus-per-worker", 0.5, pause=0.6, **grid)

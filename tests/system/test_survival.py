@@ -97,7 +97,8 @@ def test_ctrl_c_a_killed_driver_and_a_killed_trial_change_nothing(twins, store, 
     assert len(ended) < 8
 
     search = user.start(*SEARCH, "--resume")
-    search.until(lambda: user.processes("TrialActor"), "a trial")[0].kill()
+    # That is the class in which Tune wraps a trial.
+    search.until(lambda: user.processes("ray::_Inner"), "a trial")[0].kill()
     search.finish()
     trials = saved_trials(user.workspace, "rough")
     assert results(user.workspace, "rough") == results(twins, "plain")
