@@ -2,7 +2,7 @@
 description: Every contrastive method on one encoder
 
 recipe:
-  encoder: simplesleepnet
+  encoder: {name: simplesleepnet, dropout: 0}  # With dropout, MoCo, BYOL and SimSiam are slow to learn.
   batch_size: 256
   steps: 13500
 
