@@ -16,6 +16,8 @@ BENCHMARKS = {
     "scale": "scale.measure",
     "workers": "workers.measure",
     "overhead": "overhead.measure",
+    "search": "efficiency.measure",
+    "options": "options.measure",
 }
 
 

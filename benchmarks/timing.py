@@ -9,7 +9,7 @@ from statistics import median
 @dataclass(frozen=True)
 class Row:
     work: str
-    target: float
+    target: float | None
     values: Sequence[float]
     """One for each round."""
     detail: str
@@ -18,15 +18,14 @@ class Row:
 
     def cells(self) -> list[str]:
         middle = median(self.values)
-        met = middle <= self.target if self.at_most else middle >= self.target
+        target = verdict = ""
+        if self.target is not None:
+            met = middle <= self.target if self.at_most else middle >= self.target
+            target = ("≤ " if self.at_most else "≥ ") + self._text(self.target)
+            verdict = "yes" if met else "**no**"
         spread = f" ({self._text(min(self.values))}–{self._text(max(self.values))})"
-        return [
-            self.work,
-            ("≤ " if self.at_most else "≥ ") + self._text(self.target),
-            self._text(middle) + spread * (len(self.values) > 1),
-            "yes" if met else "**no**",
-            self.detail,
-        ]
+        measured = self._text(middle) + spread * (len(self.values) > 1)
+        return [self.work, target, measured, verdict, self.detail]
 
     def _text(self, value: float) -> str:
         return f"{value * 100:.2g}%" if self.percent else f"{value:.3g}×"
@@ -49,7 +48,7 @@ def ratios(slow: Sequence[float], fast: Sequence[float]) -> list[float]:
 
 def speed_up(
     work: str,
-    target: float,
+    target: float | None,
     rounds: int,
     baseline: Callable[[], object],
     ours: Callable[[], object],
