@@ -104,7 +104,10 @@ def test_a_time_budget_ends_the_search_with_what_it_has(user, store):
 
 def test_fractions_pack_trials_on_gpus_and_a_lost_node_changes_no_weight(user, store):
     grid = {"strategy": "grid", "search": {"optimiser.lr": [0.1, 0.01, 0.001, 0.0001]}}
-    command = search(user, store, "packed", "--gpus-per-worker", 0.5, pause=0.6, **grid)
+    hold = user.folder / "hold"  # Or the first trials might end before the last have started.
+    hold.touch()
+    flags = ("--gpus-per-worker", 0.5, "--set", f"encoder.hold={hold}")
+    command = search(user, store, "packed", *flags, pause=0.4, **grid)
 
     def placed():
         return [
@@ -116,6 +119,7 @@ def test_fractions_pack_trials_on_gpus_and_a_lost_node_changes_no_weight(user, s
     command.until(lambda: len(placed()) == 4, "four trials at once")
     places = placed()
     lose(user, "second")
+    hold.unlink()
     command.finish()
     assert sorted(Counter((place["node"], *place["gpus"]) for place in places).values()) == [2, 2]
     trials = saved_trials(user.workspace, "packed")
