@@ -13,13 +13,14 @@ from torch.nn import functional as F
 from torch.utils.flop_counter import FlopCounterMode
 
 from benchmarks.baseline.augmentations import view
+from benchmarks.baseline.fpt import Stager, extractor
+from benchmarks.baseline.neuronet import FrameByFrame
 from benchmarks.baseline.script import Script
-from benchmarks.timing import Row, interleave, ratios, speed_up
+from benchmarks.timing import Row, against, interleave, ratios, speed_up
 from raysleep.data.blocks import MemoryBlocks
 from raysleep.data.simulate import simulate
 from raysleep.evaluation.arms import Source
 from raysleep.evaluation.fitting import fit_head
-from raysleep.evaluation.heads import Head
 from raysleep.evaluation.protocols import make_protocol
 from raysleep.evaluation.windows import make_windows
 from raysleep.files import Location
@@ -66,8 +67,7 @@ def simplesleepnet(folder: Path) -> Iterator[Row]:
         training.update(next(batches))
     peak, rate = 2 * 2048**3 / median(product), counter.get_total_flops() / median(fast)
     detail = (
-        f"{median(slow) * 1000:,.0f} ms against {median(fast) * 1000:.0f} ms; "
-        f"{rate / 1e9:.0f} GFLOP/s, "
+        f"{against(slow, fast)}; {rate / 1e9:.0f} GFLOP/s, "
         f"{rate / peak:.0%} of the matrix-multiply rate of {peak / 1e9:.0f}"
     )
     yield Row("A whole SimpleSleepNet step", 2.5, ratios(slow, fast), detail)
@@ -94,39 +94,37 @@ def synthesis(folder: Path) -> Iterator[Row]:
 
 
 def neuronet(folder: Path) -> Iterator[Row]:
-    """The baseline differs only in calling the frame network once a frame."""
+    """The baseline has the plain frame network, and shares our Transformers and loss."""
     looped, ours = (Training(make_recipe({"method": "neuronet"}), 1) for _ in range(2))
     encoder, x = looped.method.encoder, torch.randn(32, 1, 3000)
-
-    def frame_by_frame(signal: torch.Tensor, *orders: torch.Tensor) -> torch.Tensor:
-        return torch.stack(
-            [encoder.frame_network(f) for f in encoder.frames(signal).unbind(1)], dim=1
-        )
-
-    looped.method._describe = frame_by_frame
+    encoder.frame_network = FrameByFrame()
+    looped.optimiser = torch.optim.Adam(looped.method.parameters())
+    looped.method._describe = lambda signal, *_: encoder.frame_network(encoder.frames(signal))
     yield speed_up(
         "A NeuroNet-T step, batch 32", 1.5, 3, lambda: looped.update(x), lambda: ours.update(x)
     )
 
 
 def context(folder: Path) -> Iterator[Row]:
-    """Three passes of FPT's BiLSTM over a frozen TinySleepNet, the encoding included."""
-    store, passes = simulate(Location.of(folder), people=2), 3
+    """FPT's BiLSTM over a frozen TinySleepNet, the encoding included.
+
+    Ten passes are its patience, so no run is shorter. Both sides take eight batches of 32 a pass.
+    """
+    store, passes = simulate(Location.of(folder), people=1, hours=256 / 120), 10
     protocol = make_protocol("fpt-fixed", {"passes": passes})
     encoder = build_encoder(make_recipe({"encoder": "tinysleepnet"}), 1).eval()
+    plain = extractor(1).eval()
 
     def anew() -> None:
-        table, head = Source(store, range(5)).signals(store.subjects), Head(protocol, encoder.dim)
-        rows, optimiser = (
-            make_windows(table.starts, protocol).rows,
-            torch.optim.Adam(head.parameters()),
-        )
+        table, head = Source(store, range(5)).signals(store.subjects), Stager()
+        rows = make_windows(table.starts, protocol).rows
+        optimiser = torch.optim.Adam(head.parameters())
         for _, batch in itertools.product(
-            range(passes), np.split(np.random.permutation(len(rows)), 15)
+            range(passes), np.split(np.random.permutation(len(rows)), 8)
         ):
             with torch.no_grad():
-                features = encoder(torch.from_numpy(table.values[rows[batch].ravel()]))
-            logits = head(features.view(len(batch), 11, -1))[:, 0]
+                features = plain(torch.from_numpy(table.values[rows[batch].ravel()]))
+            logits = head(features.view(len(batch), 11, -1))
             optimiser.zero_grad()
             F.cross_entropy(logits, torch.from_numpy(table.stage[batch])).backward()
             optimiser.step()

@@ -54,5 +54,9 @@ def speed_up(
     ours: Callable[[], object],
 ) -> Row:
     slow, fast = interleave(rounds, baseline, ours)
-    detail = f"{median(slow) * 1000:,.4g} ms against {median(fast) * 1000:,.4g} ms"
-    return Row(work, target, ratios(slow, fast), detail)
+    return Row(work, target, ratios(slow, fast), against(slow, fast))
+
+
+def against(slow: Sequence[float], fast: Sequence[float]) -> str:
+    digits = 1 if min(median(slow), median(fast)) < 0.1 else 0
+    return " against ".join(f"{median(side) * 1000:,.{digits}f} ms" for side in (slow, fast))

@@ -5,7 +5,7 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
-from benchmarks.timing import Row, ratios
+from benchmarks.timing import Row, against, ratios
 from raysleep.data.simulate import simulate
 from raysleep.files import Location
 from raysleep.runtime.cluster import connect
@@ -33,5 +33,5 @@ def measure(folder: Path) -> Iterator[Row]:
                 job = Job(card, blocks, Location.of(folder / f"{number}-{workers}"))
                 *_, run = train_to_end(job, Shape(workers))
                 times.append(median(b.seconds - a.seconds for a, b in pairwise(run.curve)))
-    detail = f"{median(seconds[1]) * 1000:.0f} ms against {median(seconds[2]) * 1000:.0f} ms a step"
+    detail = f"{against(seconds[1], seconds[2])} a step"
     yield Row("Two workers against one", 1.7, ratios(seconds[1], seconds[2]), detail)

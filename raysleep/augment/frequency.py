@@ -12,6 +12,8 @@ from raysleep.settings import Probability
 from raysleep.stages import SAMPLE_RATE
 
 CONTRAWR_BANDS = ((1, 5), (30, 49))
+TINY = 1e-17
+"""Gives an empty bin a phase of zero. Its square is still a normal float32."""
 
 
 def notch(x: Tensor, centre: Tensor, width: float, transition: float) -> Tensor:
@@ -23,21 +25,21 @@ def notch(x: Tensor, centre: Tensor, width: float, transition: float) -> Tensor:
 
 def tailored_mixup(x: Tensor, partner: Tensor, lambda_a: Tensor, lambda_p: Tensor) -> Tensor:
     """Mix magnitudes and phases apart, turning each phase the short way round."""
-    (a1, p1), (a2, p2) = _polar(x), _polar(partner)
-    delta = p1 - p2
-    delta -= 2 * math.pi * torch.floor(delta / (2 * math.pi) + 0.5)
-    magnitude, phase = a2.lerp_(a1, lambda_a), p1.addcmul_(delta, lambda_p - 1)
+    own = rfft(x).add_(TINY)
+    (re1, im1), (re2, im2) = _planes(own), _planes(rfft(partner).add_(TINY))
+    # The angle of X₁·conj(X₂) is the phases' difference, already the short way round.
+    turn = (im1 * re2).addcmul_(re1, im2, value=-1).atan2_((re1 * re2).addcmul_(im1, im2))
+    turn *= lambda_p - 1
+    a1, a2 = (re.mul_(re).addcmul_(im, im).sqrt_() for re, im in ((re1, im1), (re2, im2)))
+    gain = a2.lerp_(a1, lambda_a).div_(a1)
     return irfft(
-        torch.complex(phase.cos().mul_(magnitude), phase.sin_().mul_(magnitude)), x.shape[-1]
+        own.mul_(torch.complex(turn.cos().mul_(gain), turn.sin_().mul_(gain))), x.shape[-1]
     )
 
 
-def _polar(x: Tensor) -> tuple[Tensor, Tensor]:
-    # Torch's complex `abs` and `angle` are several times slower than these on real planes.
-    spectrum = rfft(x)
-    real, imaginary = spectrum.real.contiguous(), spectrum.imag.contiguous()
-    phase = torch.atan2(imaginary, real)
-    return real.mul_(real).addcmul_(imaginary, imaginary).sqrt_(), phase
+def _planes(spectrum: Tensor) -> tuple[Tensor, Tensor]:
+    # Torch's complex `abs` and `angle` are several times slower than real arithmetic on these.
+    return spectrum.real.contiguous(), spectrum.imag.contiguous()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -106,7 +106,7 @@ def _descend(
     model = nn.ModuleList([head] if encoder is None else [head, encoder]).to(device)
     parameters = [*head.parameters(), *(_trainable(encoder, protocol) if encoder else ())]
     optimiser = getattr(torch.optim, protocol.optimiser)(
-        parameters, protocol.lr, weight_decay=protocol.weight_decay
+        parameters, protocol.lr, weight_decay=protocol.weight_decay, fused=True
     )
     windows = make_windows(train.starts, protocol, overlap=True)
     labels = np.where(windows.staged == NONE, UNSCORED, train.stage[windows.staged])

@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 from raysleep.encoders.attention import Positions, Stack
 from raysleep.errors import UserError
@@ -105,14 +106,26 @@ class _Centre(nn.Module):
 
     def __init__(self, dim: int, width: int, dropout: float) -> None:
         super().__init__()
-        self.before = nn.LSTM(dim, width, batch_first=True)
-        self.after = nn.LSTM(dim, width, batch_first=True)
+        self.before, self.after = nn.LSTMCell(dim, width), nn.LSTMCell(dim, width)
         self.classify = nn.Sequential(nn.Dropout(dropout), nn.Linear(2 * width, N))
 
     def forward(self, x: Tensor) -> Tensor:
         middle = x.shape[1] // 2
-        ends = (
-            self.before(x[:, : middle + 1])[0][:, -1:],
-            self.after(x[:, middle:].flip(1))[0][:, -1:],
-        )
-        return self.classify(torch.cat(ends, dim=-1))
+        before = _last_state(self.before, x[:, : middle + 1])
+        after = _last_state(self.after, x[:, middle:].flip(1))
+        return self.classify(torch.cat([before, after], dim=-1))[:, None]
+
+
+def _last_state(cell: nn.LSTMCell, x: Tensor) -> Tensor:
+    """Torch's LSTM always finds its input's gradient: a third of its work, lost on a frozen one."""
+    first, *later = F.linear(x, cell.weight_ih, cell.bias_ih + cell.bias_hh).unbind(1)
+    memory, state = _gate(first, 0.0)
+    for gates in later:
+        memory, state = _gate(torch.addmm(gates, state, cell.weight_hh.T), memory)
+    return state
+
+
+def _gate(gates: Tensor, memory: Tensor | float) -> tuple[Tensor, Tensor]:
+    admit, keep, candidate, show = gates.chunk(4, dim=1)
+    memory = keep.sigmoid() * memory + admit.sigmoid() * candidate.tanh()
+    return memory, show.sigmoid() * memory.tanh()
