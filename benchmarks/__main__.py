@@ -6,6 +6,8 @@ import os
 import tempfile
 from pathlib import Path
 
+from raysleep.training.allocator import keep_freed_memory
+
 BENCHMARKS = {
     "chain": "steps.chain",
     "step": "steps.simplesleepnet",
@@ -30,6 +32,7 @@ def main() -> None:
     # Both sides get one thread a process, and a Ray of the benchmark's own.
     os.environ.update(OMP_NUM_THREADS="1", RAY_ADDRESS="local")
     os.environ.pop("MLFLOW_TRACKING_URI", None)
+    keep_freed_memory()  # As in a trial. A baseline in this process gains from it too.
     print("| Work | Target | Median (range) | Met | Detail |\n|---|---|---|---|---|", flush=True)
     for name in names:
         module, function = BENCHMARKS[name].split(".")

@@ -19,6 +19,7 @@ from raysleep.files import Location
 from raysleep.runtime.cluster import connect
 from raysleep.runtime.dataset import read_blocks
 from raysleep.runtime.logs import diverted_output
+from raysleep.training.allocator import keep_freed_memory
 from raysleep.training.assembly import make_recipe
 from raysleep.training.local import training_batches
 from raysleep.training.loop import Training
@@ -75,6 +76,7 @@ def _run(store: Store, nights: int) -> dict[str, float]:
 
 @ray.remote(num_cpus=1, max_calls=1)
 def _train(blocks: Blocks) -> dict[str, float]:
+    keep_freed_memory()
     training = Training(make_recipe({"batch_size": 256}), 1)
     batches = training_batches(training, blocks)
     training.update(next(batches))

@@ -1,0 +1,17 @@
+"""Keeping a step's memory for the next step, in processes that exist only to train."""
+
+import ctypes
+import platform
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+
+
+def keep_freed_memory() -> None:
+    """glibc gives large tensors back to the kernel, which must then clear every page anew.
+
+    That costs a SimpleSleepNet step about an eighth of its time. Up to 1 GiB is kept instead.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, 32 * 2**20)  # The most that every version allows.
+        mallopt(M_TRIM_THRESHOLD, 2**30)
