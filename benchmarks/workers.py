@@ -1,7 +1,7 @@
 """Two Ray Train workers against one, with a core each and the same global batch."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from statistics import median
 
@@ -18,20 +18,27 @@ from raysleep.training.pretrained import EncoderCard
 from raysleep.training.session import Job
 
 ROUNDS = 3
+STEPS = {256: 36, 1024: 9}
+"""By global batch. The second is the severity space's own."""
 
 
 def measure(folder: Path) -> Iterator[Row]:
-    store = simulate(Location.of(folder / "store"))
-    card = EncoderCard.describe(
-        make_recipe({"batch_size": 256, "steps": 30}), store, store.subjects
-    )
-    seconds: dict[int, list[float]] = {1: [], 2: []}
+    store, rows = simulate(Location.of(folder / "store")), []
     with diverted_output(), connect():
         (blocks,) = read_blocks(store, store.subjects)
-        for number in range(ROUNDS):
-            for workers, times in seconds.items():
-                job = Job(card, blocks, Location.of(folder / f"{number}-{workers}"))
-                *_, run = train_to_end(job, Shape(workers))
-                times.append(median(b.seconds - a.seconds for a, b in pairwise(run.curve)))
-    detail = f"{against(seconds[1], seconds[2])} a step"
-    yield Row("Two workers against one", 1.7, ratios(seconds[1], seconds[2]), detail)
+        for batch, steps in STEPS.items():
+            recipe = make_recipe({"batch_size": batch, "steps": steps})
+            card = EncoderCard.describe(recipe, store, store.subjects)
+            seconds: dict[int, list[float]] = {1: [], 2: []}
+            for number, workers in product(range(ROUNDS), seconds):
+                job = Job(card, blocks, Location.of(folder / f"{batch}-{number}-{workers}"))
+                seconds[workers].append(_step_seconds(job, workers))
+            work, detail = f"Two workers against one, batch {batch:,}", against(*seconds.values())
+            rows.append(Row(work, 1.7, ratios(*seconds.values()), f"{detail} a step"))
+    yield from rows
+
+
+def _step_seconds(job: Job, workers: int) -> float:
+    """The median, after the first third: until then Ray Train's other processes are starting."""
+    *_, run = train_to_end(job, Shape(workers))
+    return median(b.seconds - a.seconds for a, b in pairwise(run.curve[len(run.curve) // 3 :]))

@@ -56,4 +56,4 @@ start:
     augmentations.cutout.p: 0.666666666667
 
 trials: 48
-quick: {trials: 12, steps: 300}
+quick: {trials: 10, steps: 240}

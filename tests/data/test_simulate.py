@@ -65,7 +65,7 @@ def test_the_command_repeats_by_seed_and_overwrites_nothing(cli, tmp_path):
 @pytest.mark.slow
 def test_band_power_stays_under_0_9_and_pretraining_beats_the_untrained_encoder(tmp_path):
     store = simulate(Location.of(tmp_path))
-    split, recipe = split_people(store), make_recipe({"batch_size": 64, "steps": 300}, quick=True)
+    split, recipe = split_people(store), make_recipe({"batch_size": 64, "steps": 240}, quick=True)
     blocks = MemoryBlocks(store, split.train), MemoryBlocks(store, split.validation)
     scorer = Scorer(*blocks, range(5), ProbeSettings(train=1500))
     baselines = scorer.baselines(recipe, 1)
