@@ -28,13 +28,14 @@ from raysleep.files import Location
 from raysleep.search.scoring import Scorer
 from raysleep.search.space import ProbeSettings
 from raysleep.search.yaml_file import write_yaml
+from raysleep.training.allocator import keep_freed_memory
 from raysleep.training.assembly import default_augmentations
 from raysleep.training.local import pretrain_locally
 from raysleep.training.recipe import Recipe
 
 SEEDS = (0, 1, 2)
 TRIALS = 24
-BUDGET = {"batch_size": 32, "steps": 135}
+BUDGET = {"batch_size": 32, "steps": 108}
 PROBE = ProbeSettings(train=1500)
 MARGIN = 0.01
 ARMS = {
@@ -146,7 +147,7 @@ def _contest(folder: Path, seed: int, pool: Executor) -> Contest:
         {arm: search.core_seconds() for arm, search in searches.items()},
         _mean(confirm(_leaders(searches["hyperopt"])[-1][0])),
     )
-    print(f"Seed {seed}: {contest}", file=sys.stderr)
+    print(f"Seed {seed}: {contest}", file=sys.stderr)  # The whole takes over half an hour.
     return contest
 
 
@@ -155,6 +156,7 @@ def _search(folder: Path, arm: str, seed: int) -> Search:
         "recipe": {**BUDGET, "augmentations": default_augmentations(), "seed": seed},
         "search": {f"augmentations.{n}.p": {"uniform": [0, 1]} for n in default_augmentations()},
         "trials": TRIALS,
+        "small": True,
         "probe": PROBE.model_dump(),
         **ARMS[arm],
     }
@@ -179,6 +181,7 @@ def _mean(runs: list[Run]) -> float:
 
 @cache
 def _data(folder: Path) -> tuple[Store, np.ndarray, Scorer]:
+    keep_freed_memory()
     store = Store.open(folder)
     split = split_people(store)
     signals = np.concatenate([n.normalised("recording")[:, 0] for n in store.nights(split.train)])

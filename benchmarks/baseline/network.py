@@ -6,14 +6,16 @@ from torch.nn import functional as F
 
 
 class PaperNetwork(nn.Module):
-    def __init__(self, channels: int = 1, dropout: float = 0.2) -> None:
+    def __init__(
+        self, channels: int = 1, dropout: float = 0.2, width: int = 32, dim: int = 128
+    ) -> None:
         super().__init__()
-        self.dim = 128
-        self.first = nn.Conv1d(channels, 32, 64, 8, padding=63, bias=False)
-        self.second = nn.Conv1d(32, 64, 32, 4, padding=62, dilation=2, bias=False)
-        self.third = nn.Conv1d(64, 128, 16, 2, padding=60, dilation=4, bias=False)
-        self.linear = nn.Linear(128, 128)
-        self.norms = nn.ModuleList(nn.BatchNorm1d(features) for features in (32, 64, 128, 128))
+        self.dim = dim
+        self.first = nn.Conv1d(channels, width, 64, 8, padding=63, bias=False)
+        self.second = nn.Conv1d(width, 2 * width, 32, 4, padding=62, dilation=2, bias=False)
+        self.third = nn.Conv1d(2 * width, 4 * width, 16, 2, padding=60, dilation=4, bias=False)
+        self.linear = nn.Linear(4 * width, dim)
+        self.norms = nn.ModuleList(nn.BatchNorm1d(n) for n in (width, 2 * width, 4 * width, dim))
         self.dropout = nn.Dropout(dropout)
 
     def forward(self, x: Tensor) -> Tensor:

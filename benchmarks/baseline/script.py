@@ -27,7 +27,7 @@ class Script:
 
     def __init__(self, signals: np.ndarray, recipe: Recipe) -> None:
         torch.manual_seed(recipe.seed)
-        self.encoder = PaperNetwork()
+        self.encoder = PaperNetwork(**recipe.encoder.settings)
         self.temperature = recipe.method.settings["temperature"]
         self.optimiser = torch.optim.Adam(self.encoder.parameters(), recipe.optimiser.lr)
         loader = DataLoader(Pairs(signals, recipe), recipe.batch_size, shuffle=True, drop_last=True)
