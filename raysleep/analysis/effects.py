@@ -91,6 +91,7 @@ class Model:
         held = np.tile(self.others.mean(axis=0), (len(grid), 1))
         fit = Fit.of(np.hstack([self.others, self.own]), self.y)
         score, low, high = fit.estimate(np.hstack([held, self.term.columns(grid)]))
+        low, high = np.clip([low, high], 0, 1)  # The polynomial does not know a score's range.
         columns = {"value": grid.tolist(), "score": score, "low": low, "high": high}
         return pl.DataFrame(columns).fill_nan(None)
 
