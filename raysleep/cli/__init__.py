@@ -6,8 +6,10 @@ import importlib
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
 from raysleep.cli.terminal import fail
 from raysleep.errors import UserError
@@ -18,6 +20,13 @@ COMMANDS = {
     "Models": ("evaluate", "predict", "export"),
     "Results": ("report", "ui"),
 }
+
+
+class _Command(TyperCommand):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        """Plainly: Typer's boxes cut long names short, and show a switch as if it took a value."""
+        self.rich_markup_mode = None
+        super().format_help(ctx, formatter)
 
 
 def application() -> typer.Typer:
@@ -31,7 +40,7 @@ def application() -> typer.Typer:
     for panel, names in COMMANDS.items():
         for name in names:
             module = importlib.import_module(f"raysleep.cli.{name}")
-            app.command(name, rich_help_panel=panel)(module.command)
+            app.command(name, cls=_Command, rich_help_panel=panel)(module.command)
     return app
 
 

@@ -9,7 +9,6 @@ from raysleep.errors import UserError
 if TYPE_CHECKING:
     from raysleep.evaluation.result import Evaluation
 
-PEOPLE, LABELS = "Who is tested", "Label efficiency"
 PROTOCOLS = (
     "logistic (default), knn, mlp-simplesleepnet, mlp-benchmark, mlp-neuronet, fine-tune, bilstm, "
     "mamba, lstm, attention, neuronet-tcm, fpt-supervised, fpt-fixed, fpt-fine-tuned, "
@@ -30,35 +29,25 @@ def command(
     against: Annotated[
         str | None, Option(metavar="MODEL", help="A control to compare with.")
     ] = None,
-    folds: Annotated[
-        int | None, Option(min=2, help="Cross-validate by person.", rich_help_panel=PEOPLE)
-    ] = None,
+    folds: Annotated[int | None, Option(min=2, help="Cross-validate by person.")] = None,
     pretrain_per_fold: Annotated[
         bool,
-        Option(
-            "--pretrain-per-fold", help="Retrain the recipe in each fold.", rich_help_panel=PEOPLE
-        ),
+        Option("--pretrain-per-fold", help="Retrain the recipe in each fold."),
     ] = False,
     test_data: Annotated[
         str | None,
-        Option(metavar="STORE", help="Also test on this; folds vote.", rich_help_panel=PEOPLE),
+        Option(metavar="STORE", help="Also test on this; folds vote."),
     ] = None,
-    split_seed: Annotated[
-        int | None, Option(help="Another split than the encoder's own.", rich_help_panel=PEOPLE)
-    ] = None,
+    split_seed: Annotated[int | None, Option(help="Another split than the encoder's own.")] = None,
     other_people: Annotated[
-        bool, Option("--other-people", help="Equal names are other people.", rich_help_panel=PEOPLE)
+        bool, Option("--other-people", help="Equal names are other people.")
     ] = False,
-    label_people: Annotated[
-        str, Option(metavar="1,2,5", help="People who give labels.", rich_help_panel=LABELS)
-    ] = "",
+    label_people: Annotated[str, Option(metavar="1,2,5", help="People who give labels.")] = "",
     label_samples: Annotated[
         str,
-        Option(
-            metavar="50,340,1", help="Labels: a number, or up to 1 a share.", rich_help_panel=LABELS
-        ),
+        Option(metavar="50,340,1", help="Labels: a number, or up to 1 a share."),
     ] = "",
-    draws: Annotated[int, Option(min=1, help="Draws of each.", rich_help_panel=LABELS)] = 3,
+    draws: Annotated[int, Option(min=1, help="Draws of each.")] = 3,
     maps: Annotated[
         str | None, Option(metavar="pca,tsne,umap", help="Latent maps. Default: pca,tsne.")
     ] = None,

@@ -4,8 +4,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-RESOURCES = "Resources"
-
 Data = Annotated[
     str | None,
     Option(metavar="STORE", help="The store. Default: RAYSLEEP_DATA, else simulated nights."),
@@ -32,23 +30,17 @@ DryRun = Annotated[bool, Option("--dry-run", help="Check everything, show the pl
 Workers = Annotated[
     int | None,
     Option(
-        "--workers-per-trial",
-        "--workers",
-        min=1,
-        help="Workers that share each batch. Default: 1.",
-        rich_help_panel=RESOURCES,
+        "--workers-per-trial", "--workers", min=1, help="Workers that share each batch. Default: 1."
     ),
 ]
 Cpus = Annotated[
     int | None,
-    Option(min=1, help="CPUs, and so threads, a worker. Default: 1.", rich_help_panel=RESOURCES),
+    Option(min=1, help="CPUs, and so threads, a worker. Default: 1."),
 ]
 Gpus = Annotated[
     float | None,
     Option(
-        min=0,
-        help="1, 0, or a fraction to pack small trials. Default: 1 where there are GPUs.",
-        rich_help_panel=RESOURCES,
+        min=0, help="1, 0, or a fraction to pack small trials. Default: 1 where there are GPUs."
     ),
 ]
 Model = Annotated[

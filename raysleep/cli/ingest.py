@@ -6,7 +6,6 @@ from typer import Argument, Option
 from raysleep.errors import UserError, unknown
 
 FILTERS = {"fpt": (0.3, 35.0), "neuronet": (1.0, 50.0)}
-STAGES = "Hypnograms"
 
 
 def command(
@@ -33,34 +32,24 @@ def command(
         str | None,
         Option(
             help="What numbered stages mean: aasm, yasa, dod, boas, nsrr, rk, isruc, ucddb, "
-            "or 0=W,1=N1,…",
-            rich_help_panel=STAGES,
+            "or 0=W,1=N1,…"
         ),
     ] = None,
     hypnogram: Annotated[
         Path | None,
-        Option(help="One recording's hypnogram, or a folder of them.", rich_help_panel=STAGES),
+        Option(help="One recording's hypnogram, or a folder of them."),
     ] = None,
     pairs: Annotated[
         Path | None,
-        Option(
-            help="A table of recording, subject and hypnogram, in place of SOURCES.",
-            rich_help_panel=STAGES,
-        ),
+        Option(help="A table of recording, subject and hypnogram, in place of SOURCES."),
     ] = None,
     epoch_seconds: Annotated[
         float | None,
-        Option(
-            min=1, max=300, help="For a list without times. Default: 30.", rich_help_panel=STAGES
-        ),
+        Option(min=1, max=300, help="For a list without times. Default: 30."),
     ] = None,
     allow_mismatch: Annotated[
         bool,
-        Option(
-            "--allow-mismatch",
-            help="Accept one far longer or shorter than its signal.",
-            rich_help_panel=STAGES,
-        ),
+        Option("--allow-mismatch", help="Accept one far longer or shorter than its signal."),
     ] = False,
     replace: Annotated[
         bool, Option("--replace", help="Replace nights whose files have changed.")

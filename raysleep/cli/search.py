@@ -29,9 +29,7 @@ def command(
     gpus_per_worker: flags.Gpus = None,
     concurrency: Annotated[
         int | None,
-        Option(
-            min=1, help="Trials at once. Default: all that fit.", rich_help_panel=flags.RESOURCES
-        ),
+        Option(min=1, help="Trials at once. Default: all that fit."),
     ] = None,
 ) -> None:
     """Search a space for the best recipe, then confirm, evaluate and register the winners."""
