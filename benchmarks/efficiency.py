@@ -29,7 +29,7 @@ from raysleep.search.scoring import Scorer
 from raysleep.search.space import ProbeSettings
 from raysleep.search.yaml_file import write_yaml
 from raysleep.training.allocator import keep_freed_memory
-from raysleep.training.assembly import default_augmentations
+from raysleep.training.assembly import build_encoder, default_augmentations, make_recipe
 from raysleep.training.local import pretrain_locally
 from raysleep.training.recipe import Recipe
 
@@ -89,7 +89,8 @@ def measure(folder: Path) -> Iterator[Row]:
     yield Row(
         "Search: all 24 trials, to the end", None, ratios(baseline, whole["hyperopt"]), detail
     )
-    yield _quality([r for c in contests for r in c.target], [r for c in contests for r in c.twin])
+    target, twin = [r for c in contests for r in c.target], [r for c in contests for r in c.twin]
+    yield _quality(target, twin, _untrained(folder / "store"))
 
 
 def _shares(
@@ -109,11 +110,21 @@ def _of(slow: list[float], fast: list[float]) -> str:
     return f"{median(ratios(slow, fast)):.2f}× over all 24 trials"
 
 
-def _quality(slow: list[Run], fast: list[Run]) -> Row:
+def _fresh(seed: int) -> range:
+    return range(100 + 3 * seed, 103 + 3 * seed)
+
+
+def _untrained(store: Path) -> float:
+    recipes = [make_recipe({"seed": new}, quick=True) for seed in SEEDS for new in _fresh(seed)]
+    return fmean(_data(store)[2](build_encoder(r, 1), r.normalisation)["score"] for r in recipes)
+
+
+def _quality(slow: list[Run], fast: list[Run], untrained: float) -> Row:
     gaps = [ours.score - plain.score for plain, ours in zip(slow, fast, strict=True)]
     detail = (
         f"probe score {_mean(slow):.3f} against {_mean(fast):.3f} over {len(gaps)} pairs: "
-        f"{fmean(gaps):+.3f}, standard error {stdev(gaps) / math.sqrt(len(gaps)):.3f}"
+        f"{fmean(gaps):+.3f}, standard error {stdev(gaps) / math.sqrt(len(gaps)):.3f}; "
+        f"untrained {untrained:.3f}"
     )
     seconds = ([run.seconds for run in runs] for runs in (slow, fast))
     return Row("One trial of the same recipe, probe included", None, ratios(*seconds), detail)
@@ -128,8 +139,8 @@ def _contest(folder: Path, seed: int, pool: Executor) -> Contest:
 
     @cache
     def confirm(recipe: str, baseline: bool = False) -> list[Run]:
-        fresh = [{"seed": 100 + 3 * seed + repeat} for repeat in range(3)]
-        copies = [Recipe.model_validate_json(recipe).model_copy(update=new) for new in fresh]
+        parsed = Recipe.model_validate_json(recipe)
+        copies = [parsed.model_copy(update={"seed": new}) for new in _fresh(seed)]
         return list(pool.map(partial(_train, store, baseline), copies))
 
     target = confirm(best.model_dump_json(), baseline=True)
