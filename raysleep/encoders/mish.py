@@ -6,6 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from raysleep.encoders.precision import widened
+
 CHUNK = 2**15
 """Values at a time: few enough that every intermediate stays in the CPU's cache."""
 
@@ -18,17 +20,24 @@ class MishDropout(nn.Module):
         self.p = p
 
     def forward(self, x: Tensor) -> Tensor:
-        if self.training and x.device.type == "cpu" and type(x) is Tensor:
-            wide = x.to(torch.promote_types(x.dtype, torch.float32))
-            return _Fused.apply(wide.contiguous(), self.p).to(x.dtype)
+        if x.device.type == "cpu" and type(x) is Tensor:
+            if self.training:
+                return _Fused.apply(widened(x).contiguous(), self.p).to(x.dtype)
+            if not x.requires_grad:
+                s = widened(x).neg().sigmoid_()
+                return _tanh_softplus(s, out=s).mul_(x).to(x.dtype)
         return F.dropout(F.mish(x), self.p, self.training)
 
 
-class _Fused(torch.autograd.Function):
-    """With s = σ(−x), tanh(softplus(x)) is t = (1 − s²) / (1 + s²): one exponential for three.
+def _tanh_softplus(s: Tensor, out: Tensor) -> Tensor:
+    """With s = σ(−x), tanh(softplus(x)) is (1 − s²) / (1 + s²): one exponential for three."""
+    one = s.new_ones(())
+    torch.addcmul(one, s, s, out=out)
+    return torch.addcdiv(-one, one, out, value=2, out=out)
 
-    The slope, t + x(1 − t²)(1 − s), is found on the way, so the backward pass is one product.
-    """
+
+class _Fused(torch.autograd.Function):
+    """Finds the slope of x·t, t + x(1 − t²)(1 − s), on the way: the backward pass is a product."""
 
     @staticmethod
     def forward(ctx: Any, x: Tensor, p: float) -> Tensor:
@@ -43,8 +52,7 @@ class _Fused(torch.autograd.Function):
         ):
             s, t = scratch[:, : len(part)]
             torch.neg(part, out=s).sigmoid_()
-            torch.addcmul(one, s, s, out=t)
-            torch.addcdiv(-one, one, t, value=2, out=t)
+            _tanh_softplus(s, out=t)
             torch.addcmul(part, part, s, value=-1, out=s)
             torch.addcmul(one, t, t, value=-1, out=derivative)
             torch.addcmul(t, derivative, s, out=derivative)

@@ -55,3 +55,9 @@ def test_fused_mish_and_dropout_equal_torchs_under_the_same_mask(p):
     torch.testing.assert_close(found, expected, atol=1e-6, rtol=1e-4)
     slopes = [torch.autograd.grad(y.sum(), x)[0] for y in (found, expected)]
     torch.testing.assert_close(*slopes, atol=1e-6, rtol=1e-4)
+
+
+def test_mish_without_gradients_is_torchs_and_leaves_its_input_alone():
+    x = torch.linspace(-200, 200, 100_001)
+    torch.testing.assert_close(MishDropout(0.2).eval()(x), F.mish(x), atol=1e-5, rtol=1e-5)
+    assert x.equal(torch.linspace(-200, 200, 100_001))
