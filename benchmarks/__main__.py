@@ -9,12 +9,12 @@ from pathlib import Path
 from raysleep.training.allocator import keep_freed_memory
 
 BENCHMARKS = {
+    "ingest": "steps.ingest",
     "chain": "steps.chain",
     "step": "steps.simplesleepnet",
     "fpt": "steps.synthesis",
     "neuronet": "steps.neuronet",
     "context": "steps.context",
-    "ingest": "steps.ingest",
     "scale": "scale.measure",
     "workers": "workers.measure",
     "overhead": "overhead.measure",
@@ -32,9 +32,10 @@ def main() -> None:
     # Both sides get one thread a process, and a Ray of the benchmark's own.
     os.environ.update(OMP_NUM_THREADS="1", RAY_ADDRESS="local")
     os.environ.pop("MLFLOW_TRACKING_URI", None)
-    keep_freed_memory()  # As in a trial. A baseline in this process gains from it too.
     print("| Work | Target | Median (range) | Met | Detail |\n|---|---|---|---|---|", flush=True)
-    for name in names:
+    for name in sorted(names, key=list(BENCHMARKS).index):
+        if name != "ingest":  # As in a trial, and for the baseline too. It cannot be undone.
+            keep_freed_memory()
         module, function = BENCHMARKS[name].split(".")
         measure = getattr(importlib.import_module(f"benchmarks.{module}"), function)
         with tempfile.TemporaryDirectory() as folder:

@@ -108,9 +108,9 @@ def neuronet(folder: Path) -> Iterator[Row]:
 def context(folder: Path) -> Iterator[Row]:
     """FPT's BiLSTM over a frozen TinySleepNet, the encoding included.
 
-    Ten passes are its patience, so no run is shorter. Both sides take eight batches of 32 a pass.
+    Ten passes are its patience, so no run is shorter. Both sides take ten batches of 32 a pass.
     """
-    store, passes = simulate(Location.of(folder), people=1, hours=256 / 120), 10
+    store, passes = simulate(Location.of(folder), people=1, hours=320 / 120), 10
     protocol = make_protocol("fpt-fixed", {"passes": passes})
     encoder = build_encoder(make_recipe({"encoder": "tinysleepnet"}), 1).eval()
     plain = extractor(1).eval()
@@ -120,7 +120,7 @@ def context(folder: Path) -> Iterator[Row]:
         rows = make_windows(table.starts, protocol).rows
         optimiser = torch.optim.Adam(head.parameters())
         for _, batch in itertools.product(
-            range(passes), np.split(np.random.permutation(len(rows)), 8)
+            range(passes), np.split(np.random.permutation(len(rows)), 10)
         ):
             with torch.no_grad():
                 features = plain(torch.from_numpy(table.values[rows[batch].ravel()]))

@@ -28,7 +28,7 @@ class Row:
         return [self.work, target, measured, verdict, self.detail]
 
     def _text(self, value: float) -> str:
-        return f"{value * 100:.2g}%" if self.percent else f"{value:.3g}×"
+        return f"{value * 100:.3g}%" if self.percent else f"{value:.3g}×"
 
 
 def interleave(rounds: int, *works: Callable[[], object]) -> list[list[float]]:

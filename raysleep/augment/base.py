@@ -13,7 +13,7 @@ from raysleep.stages import EPOCH_SAMPLES, SAMPLE_RATE
 Hertz = Annotated[float, Field(gt=0, lt=SAMPLE_RATE / 2)]
 Samples = Annotated[int, Field(ge=0, le=EPOCH_SAMPLES)]
 Segments = Annotated[int, Field(ge=2, le=100)]
-ROWS_AT_ONCE = 64
+ROWS_AT_ONCE = 96
 
 
 @dataclass(frozen=True, kw_only=True)
