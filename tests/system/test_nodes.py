@@ -94,6 +94,7 @@ def test_a_search_without_a_successful_trial_fails_and_says_why(user, store):
         assert client.get_run(trial.run_id).data.tags["reason"] == trial.reason
 
 
+@pytest.mark.on_request
 def test_a_time_budget_ends_the_search_with_what_it_has(user, store):
     search(
         user, store, "brief", "--time-budget", "1s", "--concurrency", 1, pause=0.2, trials=50
