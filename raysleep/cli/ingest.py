@@ -45,11 +45,13 @@ def command(
     ] = None,
     epoch_seconds: Annotated[
         float | None,
-        Option(min=1, max=300, help="For a list without times. Default: 30."),
+        Option(min=1, max=300, help="For a hypnogram without times. Default: 30."),
     ] = None,
     allow_mismatch: Annotated[
         bool,
-        Option("--allow-mismatch", help="Accept one far longer or shorter than its signal."),
+        Option(
+            "--allow-mismatch", help="Accept a hypnogram far longer or shorter than its signal."
+        ),
     ] = False,
     replace: Annotated[
         bool, Option("--replace", help="Replace nights whose files have changed.")
