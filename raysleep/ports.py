@@ -12,6 +12,20 @@ def check_port(port: int) -> None:
         raise UserError(f"Port {port} is in use, or not allowed. Choose another --port.") from None
 
 
+def reserve_port() -> int:
+    """A free port for a server that has yet to start.
+
+    It is left as after a connection that has just ended. For a minute the system then gives it
+    to nobody who asks for any port, but a server may still ask for it by number.
+    """
+    with (
+        socket.create_server(("127.0.0.1", 0)) as server,
+        socket.create_connection(server.getsockname()),
+    ):
+        server.accept()[0].close()
+        return int(server.getsockname()[1])
+
+
 def is_listening(port: int) -> bool:
     with socket.socket() as client:
         return client.connect_ex(("127.0.0.1", port)) == 0

@@ -1,35 +1,23 @@
-"""Joining a Ray cluster, or starting one that talks to no other machine."""
+"""Finding the Ray cluster that is there, and connecting to it or to one of our own."""
 
 import logging
 import os
 import secrets
-import site
 import socket
-import tempfile
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
-from functools import partial
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
 from urllib.parse import urlsplit
 
-import psutil
-
 from raysleep.errors import UserError
+from raysleep.runtime.embedded import QUIET, own_head, temporary_folder
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
-QUIET = {
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # On Linux too: the node's address is loopback.
-}
 
 
 def address_file() -> Path:
     """Where Ray's tools look for the running cluster."""
-    temporary = os.environ.get("RAY_TMPDIR") or os.environ.get("TMPDIR") or "/tmp"
-    return Path(temporary) / "ray" / "ray_current_cluster"
+    return temporary_folder() / "ray_current_cluster"
 
 
 def cluster_address() -> str | None:
@@ -96,57 +84,6 @@ def connect() -> Iterator[None]:
             yield
         finally:
             ray.shutdown()
-
-
-@contextmanager
-def own_head(**options: Any) -> Iterator[Any]:
-    """Run a Ray head on loopback, and leave no process of it behind. Yields Ray's context."""
-    os.environ.update(QUIET)
-    import ray
-
-    before = set(psutil.Process().children(recursive=True))
-    with tempfile.TemporaryDirectory(prefix="raysleep-") as home:
-        try:
-            with _dashboard_home(Path(home)), _any_agent_port():
-                context = ray.init("local", logging_level=logging.WARNING, **options)
-            yield context
-        finally:
-            started = set(psutil.Process().children(recursive=True)) - before
-            ray.shutdown()
-            for process in started:
-                with suppress(psutil.Error):
-                    process.kill()
-            psutil.wait_procs(list(started), timeout=1)
-
-
-@contextmanager
-def _dashboard_home(home: Path) -> Iterator[None]:
-    """Give Ray's dashboard process, and no other, a home folder of its own.
-
-    That process starts even without a dashboard, and asks the cloud metadata addresses where it
-    runs unless its home holds `ray_bootstrap_config.yaml`. No setting turns that off.
-    """
-    from ray._private import services
-
-    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-    environment = {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase()}
-    (home / ".ray").symlink_to(Path.home() / ".ray")  # It still needs the cluster's token.
-    start = services.start_api_server
-
-    def start_at_home(*arguments: Any, **keywords: Any) -> Any:
-        with patch.dict(os.environ, environment):
-            return start(*arguments, **keywords)
-
-    with patch.object(services, "start_api_server", start_at_home):
-        yield
-
-
-def _any_agent_port() -> AbstractContextManager[object]:
-    """`ray.init` fixes its job agent's port, so a second Ray on the machine could take no jobs."""
-    from ray._private import parameter
-
-    settings = partial(parameter.RayParams, dashboard_agent_listen_port=None)
-    return patch.object(parameter, "RayParams", settings)
 
 
 def job_server() -> str | None:

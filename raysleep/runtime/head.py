@@ -9,7 +9,8 @@ from pathlib import Path
 
 from raysleep.errors import UserError
 from raysleep.ports import check_port
-from raysleep.runtime.cluster import address_file, own_head, running_here
+from raysleep.runtime.cluster import address_file, running_here
+from raysleep.runtime.embedded import own_head
 from raysleep.runtime.interrupts import interruptible
 from raysleep.runtime.resources import cluster_nodes, describe_nodes
 

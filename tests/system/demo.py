@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 
 from raysleep.results.folder import SearchFolder
-from raysleep.runtime.cluster import QUIET
+from raysleep.runtime.embedded import QUIET
 from tests.system.harness import BIN, ROOT, new_user
 
 SMALL = (

@@ -1,4 +1,4 @@
-"""One more node on loopback, started as `ray.cluster_utils` does, but in a process of its own."""
+"""A node on loopback, in a process of its own: the head, or one more as in `ray.cluster_utils`."""
 
 import os
 import signal
@@ -7,17 +7,20 @@ import sys
 from ray._private.node import Node
 from ray._private.parameter import RayParams
 
+from raysleep.runtime.embedded import patient_start
+
+address = os.environ.get("RAY_ADDRESS")
 settings = RayParams(
-    gcs_address=os.environ["RAY_ADDRESS"],
+    gcs_address=address,
     num_cpus=int(sys.argv[1]),
     num_gpus=int(sys.argv[2]),
     object_store_memory=10**8,
     node_manager_port=0,
     min_worker_port=0,
     max_worker_port=0,
-    dashboard_agent_listen_port=None,
-    include_log_monitor=False,
+    include_dashboard=False,
 )
-node = Node(settings, head=False)
-print("joined", flush=True)
+with patient_start():
+    node = Node(settings, head=address is None)
+print(f"ready at {node.gcs_address}", flush=True)
 signal.pause()

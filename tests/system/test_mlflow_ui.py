@@ -5,7 +5,8 @@ import shutil
 
 import pytest
 
-from tests.system.harness import free_port, wait_for
+from raysleep.ports import reserve_port
+from tests.system.harness import wait_for
 
 pytestmark = [pytest.mark.ray, pytest.mark.on_request]
 QUIET = [
@@ -36,7 +37,9 @@ def test_in_chromium_trials_compare_and_the_model_opens(searched, user, page, tm
     assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") >= 6
     page.screenshot(path=tmp_path / "report.png", full_page=True)
 
-    server = user.start("raysleep", "ui", "--workspace", searched.workspace, "--port", free_port())
+    server = user.start(
+        "raysleep", "ui", "--workspace", searched.workspace, "--port", reserve_port()
+    )
     url = server.until(lambda: re.search(r"http://\S+", server.output), "the UI")[0]
     page.goto(url)
     rows = page.locator(".ag-pinned-left-cols-container .ag-row")

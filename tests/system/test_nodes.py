@@ -1,6 +1,7 @@
 """A cluster of two nodes on loopback, each with a logical GPU. The tests share it, in order."""
 
 import json
+import re
 import secrets
 import subprocess
 from collections import Counter
@@ -11,22 +12,14 @@ from safetensors.torch import load_file
 from raysleep.data.splits import split_people
 from raysleep.training.assembly import make_recipe
 from raysleep.training.local import pretrain_locally
-from tests.system.harness import (
-    answers,
-    assert_tracked_once,
-    free_port,
-    new_user,
-    runs,
-    saved_trials,
-    tiny_space,
-)
+from tests.system.harness import assert_tracked_once, new_user, runs, saved_trials, tiny_space
 
 pytestmark = pytest.mark.ray
 
 
-def join(user, name, cpus, gpus, *prefix):
+def start_node(user, name, cpus, gpus, *prefix):
     node = user.start(*prefix, "python", "-m", "tests.system.node", cpus, gpus, TEST_NODE=name)
-    node.until(lambda: "joined" in node.output, "the node to start")
+    return node.until(lambda: re.search(r"ready at (\S+)\n", node.output), "the node to start")[1]
 
 
 def lose(user, name):
@@ -36,7 +29,6 @@ def lose(user, name):
 
 @pytest.fixture(scope="module")
 def user(tmp_path_factory):
-    port = free_port()
     quick_to_notice = {
         "RAY_health_check_period_ms": "1000",
         "RAY_health_check_failure_threshold": "5",
@@ -44,23 +36,9 @@ def user(tmp_path_factory):
     with new_user(
         tmp_path_factory.mktemp("nodes"), RAY_AUTH_TOKEN=secrets.token_hex(16), **quick_to_notice
     ) as user:
-        (user.home / "ray_bootstrap_config.yaml").write_text("{}")  # Keeps `ray start` quiet.
-        size = (
-            "--num-cpus=2",
-            "--num-gpus=1",
-            "--include-dashboard=false",
-            "--dashboard-agent-listen-port=0",
-        )
-        ports = (
-            f"--port={port}",
-            f"--ray-client-server-port={free_port()}",
-            "--min-worker-port=0",
-            "--max-worker-port=0",
-        )
-        head = user.start("ray", "start", "--head", *size, *ports, "--block")
-        head.until(lambda: "Ray runtime started" in head.output and answers(port), "the head")
-        user.environment["RAY_ADDRESS"] = f"127.0.0.1:{port}"
-        join(user, "second", cpus=2, gpus=1)
+        (user.home / "ray_bootstrap_config.yaml").write_text("{}")  # Keeps the head quiet.
+        user.environment["RAY_ADDRESS"] = start_node(user, "head", cpus=2, gpus=1)
+        start_node(user, "second", cpus=2, gpus=1)
         yield user
 
 
@@ -141,7 +119,7 @@ def test_a_node_that_lacks_the_store_and_workspace_is_named_before_any_trial(use
         pytest.skip("needs the right to make a mount namespace")
     hide = 'mount -t tmpfs none "$1" && mount -t tmpfs none "$2" && shift 2 && exec "$@"'
     user.workspace.mkdir(exist_ok=True)
-    join(
+    start_node(
         user,
         "blind",
         1,

@@ -4,16 +4,17 @@ import boto3
 import pytest
 from moto.server import ThreadedMotoServer
 
+from raysleep.ports import is_listening, reserve_port
 from raysleep.results.folder import SearchFolder
 from tests.stores import write_store
-from tests.system.harness import answers, assert_tracked_once, free_port, tiny_space
+from tests.system.harness import assert_tracked_once, tiny_space
 
 pytestmark = pytest.mark.ray
 
 
 @pytest.fixture
 def bucket(user, monkeypatch):
-    server = ThreadedMotoServer("127.0.0.1", free_port(), verbose=False)
+    server = ThreadedMotoServer("127.0.0.1", reserve_port(), verbose=False)
     server.start()
     variables = {
         "AWS_ENDPOINT_URL": "http://127.0.0.1:{1}".format(*server.get_host_and_port()),
@@ -41,11 +42,13 @@ def start_mlflow(user, port):
         MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false",
         TEST_SERVER="mlflow",
     )
-    server.until(lambda: answers(port) and "startup complete" in server.output, "MLflow to start")
+    server.until(
+        lambda: is_listening(port) and "startup complete" in server.output, "MLflow to start"
+    )
 
 
 def test_s3_and_an_mlflow_server_carry_a_search_through_an_outage(user, store, bucket):
-    port = free_port()
+    port = reserve_port()
     uri = f"http://127.0.0.1:{port}"
     write_store(bucket("store"), store.nights())
     space = user.space("space.yaml", **tiny_space(0.05, trials=4, promote=1))
@@ -76,7 +79,7 @@ def test_s3_and_an_mlflow_server_carry_a_search_through_an_outage(user, store, b
 
 
 def test_a_server_that_is_down_at_the_start_is_refused(cli, store, tmp_path, monkeypatch):
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://name:secret@127.0.0.1:{free_port()}")
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://name:secret@127.0.0.1:{reserve_port()}")
     status, printed = cli("search", "severity", "--data", store.location, "--workspace", tmp_path)
     assert status == 2
     assert "does not answer" in printed
