@@ -6,7 +6,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from raysleep.training.allocator import keep_freed_memory
+from raysleep.training.process import keep_freed_memory
 
 BENCHMARKS = {
     "ingest": "steps.ingest",

@@ -28,9 +28,9 @@ from raysleep.files import Location
 from raysleep.search.scoring import Scorer
 from raysleep.search.space import ProbeSettings
 from raysleep.search.yaml_file import write_yaml
-from raysleep.training.allocator import keep_freed_memory
 from raysleep.training.assembly import build_encoder, default_augmentations, make_recipe
 from raysleep.training.local import pretrain_locally
+from raysleep.training.process import keep_freed_memory
 from raysleep.training.recipe import Recipe
 
 SEEDS = (0, 1, 2)

@@ -19,10 +19,10 @@ from raysleep.files import Location
 from raysleep.runtime.cluster import connect
 from raysleep.runtime.dataset import read_blocks
 from raysleep.runtime.logs import diverted_output
-from raysleep.training.allocator import keep_freed_memory
 from raysleep.training.assembly import make_recipe
 from raysleep.training.local import training_batches
 from raysleep.training.loop import Training
+from raysleep.training.process import keep_freed_memory
 
 NIGHT = 1000
 NIGHTS = (20, 200)

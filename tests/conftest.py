@@ -50,7 +50,8 @@ def searched(tmp_path_factory):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Tests that share a fixture stay in one process, and the long ones start first."""
-    items.sort(key=lambda item: item.path.parent.name != "system")
+    longest = ("test_survival", "test_readme", "test_demo")
+    items.sort(key=lambda item: (item.path.stem not in longest, item.path.parent.name != "system"))
     for item in items:
         group = (
             "demo"

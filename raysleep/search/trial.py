@@ -15,9 +15,9 @@ from raysleep.results.folder import SearchFolder
 from raysleep.runtime.resources import Shape
 from raysleep.search.scoring import Scorer
 from raysleep.search.turns import is_turn
-from raysleep.training.allocator import keep_freed_memory
 from raysleep.training.launcher import TrainRun, describe_worker, poll_seconds
 from raysleep.training.pretrained import EncoderCard
+from raysleep.training.process import dedicate_process
 from raysleep.training.session import Job, Session, failure_reason
 
 REPORT_SECONDS = 2.0
@@ -96,8 +96,7 @@ class TrialActor(tune.Trainable):
         shape = self.shared.shape
         if shape.workers > 1:
             return TrainRun(job, shape)
-        torch.set_num_threads(shape.cpus)
-        keep_freed_memory()
+        dedicate_process(shape.cpus)
         device = torch.device("cuda" if shape.gpus and torch.cuda.is_available() else "cpu")
         session = Session(job, device)
         session.placement = [describe_worker(device)]

@@ -9,6 +9,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 from torch.nn.modules.batchnorm import _BatchNorm
 
+from raysleep.encoders.precision import widened
+
 
 def rank_and_world() -> tuple[int, int]:
     if dist.is_available() and dist.is_initialized():
@@ -66,7 +68,7 @@ class JointBatchNorm(_BatchNorm):
     def forward(self, input: Tensor) -> Tensor:
         if not self.training and self.track_running_stats:
             return super().forward(input)
-        x = input.to(torch.promote_types(input.dtype, torch.float32))
+        x = widened(input)
         with torch.no_grad():
             mean, variance = _joint_statistics(x)
             self._track(mean, variance, x.numel() // x.shape[1] * rank_and_world()[1])

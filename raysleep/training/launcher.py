@@ -25,8 +25,8 @@ from raysleep.curves import Point
 from raysleep.errors import UserError
 from raysleep.files import Location, read_document, write_document
 from raysleep.runtime.resources import Shape
-from raysleep.training.allocator import keep_freed_memory
 from raysleep.training.distributed import rank_and_world
+from raysleep.training.process import dedicate_process
 from raysleep.training.process_group import QuietTorchConfig
 from raysleep.training.session import Job, Session, TrainingFailure, failure_reason, is_fatal
 
@@ -150,8 +150,7 @@ def describe_worker(device: torch.device) -> dict[str, Any]:
 
 
 def _work(config: dict[str, Any]) -> None:
-    torch.set_num_threads(config["threads"])
-    keep_freed_memory()
+    dedicate_process(config["threads"])
     try:
         _Worker(ray.get(config["job"][0])).run()
     except Exception as error:

@@ -6,7 +6,7 @@ import pytest
 
 SCRIPT = """
 import resource, sys
-from raysleep.training.allocator import keep_freed_memory
+from raysleep.training.process import keep_freed_memory
 if sys.argv[1] == "keep":
     keep_freed_memory()
 for _ in range(3):

@@ -1,9 +1,16 @@
-"""Keeping a step's memory for the next step, in processes that exist only to train."""
+"""Settings for a process that exists only to train."""
 
 import ctypes
 import platform
 
+import torch
+
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+
+
+def dedicate_process(threads: int) -> None:
+    torch.set_num_threads(threads)
+    keep_freed_memory()
 
 
 def keep_freed_memory() -> None:
