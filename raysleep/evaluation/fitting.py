@@ -154,7 +154,7 @@ def _features(
     values: Tensor, rows: Tensor, encoder: nn.Module | None, device: torch.device
 ) -> Tensor:
     if encoder is None:
-        return values[rows].to(device)
+        return F.embedding(rows, values).to(device)  # Faster than `values[rows]`.
     distinct, places = rows.unique(return_inverse=True)  # Windows overlap.
     return encoder(values[distinct].to(device))[places.to(device)]
 

@@ -30,7 +30,7 @@ class Head(nn.Module):
         self.body = _body(protocol, dim, examples)
 
     def standardise(self, features: Tensor) -> Tensor:
-        return (features - self.mean) / self.scale
+        return (features - self.mean).mul_(self.scale.reciprocal())
 
     def forward(self, features: Tensor) -> Tensor:
         return self.body(self.standardise(features)).masked_fill(self.absent, NEVER)
@@ -102,7 +102,11 @@ class _Recurrent(nn.Module):
 
 
 class _Centre(nn.Module):
-    """FPT's bidirectional LSTM. At the middle epoch, each direction has read only its own half."""
+    """FPT's bidirectional LSTM. At the middle epoch, each direction has read only its own half.
+
+    Torch's LSTM always finds its input's gradient: a third of its work, lost on a frozen encoder.
+    Here both directions also advance together, which halves the number of small operations.
+    """
 
     def __init__(self, dim: int, width: int, dropout: float) -> None:
         super().__init__()
@@ -110,22 +114,23 @@ class _Centre(nn.Module):
         self.classify = nn.Sequential(nn.Dropout(dropout), nn.Linear(2 * width, N))
 
     def forward(self, x: Tensor) -> Tensor:
-        middle = x.shape[1] // 2
-        before = _last_state(self.before, x[:, : middle + 1])
-        after = _last_state(self.after, x[:, middle:].flip(1))
-        return self.classify(torch.cat([before, after], dim=-1))[:, None]
+        x, middle = x.transpose(0, 1), x.shape[1] // 2
+        before, after = _inflow(self.before, x[: middle + 1]), _inflow(self.after, x[middle:])
+        if len(after) < len(before):  # An even window: that direction waits a step, gates shut.
+            after = (*after, torch.full_like(before[0], NEVER))
+        first, *later = (torch.stack(pair) for pair in zip(before, reversed(after), strict=True))
+        recurrent = torch.stack([self.before.weight_hh, self.after.weight_hh]).mT
+        memory, state = _gate(first, 0.0)
+        for gates in later:
+            memory, state = _gate(torch.baddbmm(gates, state, recurrent), memory)
+        return self.classify(state.transpose(0, 1).flatten(1))[:, None]
 
 
-def _last_state(cell: nn.LSTMCell, x: Tensor) -> Tensor:
-    """Torch's LSTM always finds its input's gradient: a third of its work, lost on a frozen one."""
-    first, *later = F.linear(x, cell.weight_ih, cell.bias_ih + cell.bias_hh).unbind(1)
-    memory, state = _gate(first, 0.0)
-    for gates in later:
-        memory, state = _gate(torch.addmm(gates, state, cell.weight_hh.T), memory)
-    return state
+def _inflow(cell: nn.LSTMCell, x: Tensor) -> tuple[Tensor, ...]:
+    return F.linear(x.contiguous(), cell.weight_ih, cell.bias_ih + cell.bias_hh).unbind()
 
 
 def _gate(gates: Tensor, memory: Tensor | float) -> tuple[Tensor, Tensor]:
-    admit, keep, candidate, show = gates.chunk(4, dim=1)
+    admit, keep, candidate, show = gates.chunk(4, dim=-1)
     memory = keep.sigmoid() * memory + admit.sigmoid() * candidate.tanh()
     return memory, show.sigmoid() * memory.tanh()

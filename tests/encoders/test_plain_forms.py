@@ -33,7 +33,10 @@ def test_neuronets_frame_network():
     torch.testing.assert_close(fast.describe(frames), plain(frames), atol=1e-4, rtol=1e-4)
 
 
-def test_fpts_bidirectional_lstm():
-    fast = Head(make_protocol("fpt-fixed", {}), 512)
-    plain, x = with_weights_of(fast, Stager()), torch.randn(3, 11, 512)
-    torch.testing.assert_close(fast(x)[:, 0], plain(x), atol=1e-4, rtol=1e-4)
+@pytest.mark.parametrize("context", [1, 2, 6, 11])
+def test_fpts_bidirectional_lstm(context):
+    fast = Head(make_protocol("fpt-fixed", {"context": context}), 512)
+    plain, x = with_weights_of(fast, Stager()), torch.randn(3, context, 512, requires_grad=True)
+    ours, theirs = fast(x)[:, 0], plain(x)
+    torch.testing.assert_close(ours, theirs, atol=1e-4, rtol=1e-4)
+    torch.testing.assert_close(*(torch.autograd.grad(y.sum(), x) for y in (ours, theirs)))
