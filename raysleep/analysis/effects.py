@@ -111,7 +111,13 @@ def importance(table: pl.DataFrame, parameters: Mapping[str, Parameter]) -> pl.D
             rows.append((key, count, tested[key][0], adjusted[key], "no clear effect", None))
         else:
             best = models[key].effect().sort("score")["value"][-1]
-            text = f"{best:.3g}" if isinstance(best, float) else str(best)
+            text = _as_text(best, whole=table[key].dtype.is_integer())
             rows.append((key, count, tested[key][0], adjusted[key], "matters", text))
     result = pl.DataFrame(rows, IMPORTANCE, orient="row")
     return result.sort("importance", descending=True, nulls_last=True)
+
+
+def _as_text(value: object, whole: bool) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return str(round(float(f"{value:.3g}"))) if whole else f"{value:.3g}"

@@ -1,5 +1,8 @@
 """Pictures of a search. Each takes a `Search`, and returns None if it has nothing to show."""
 
+from itertools import cycle
+from typing import Any
+
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
@@ -11,6 +14,7 @@ from raysleep.pictures import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, Picture, 
 
 SCORE = "Validation macro-F1"
 PANELS = 6
+MARKERS = "os^D"
 LINES = {"untrained": (GREY, ":"), "band_power": (GREEN, "--")}
 
 
@@ -37,23 +41,40 @@ def focus(search: Search) -> Picture | None:
     return figure
 
 
+def _colours(search: Search) -> dict[int, str]:
+    """A colour for each budget, the same in every panel."""
+    return dict(zip(search.record.rungs[::-1], cycle(PALETTE)))
+
+
+def _markers(search: Search, table: pl.DataFrame) -> list[tuple[str, pl.Expr, str]]:
+    """For each option of the first small choice: its label, its rows and its marker."""
+    for key in search.parameters:
+        options = table[key].unique(maintain_order=True)
+        if options.dtype == pl.String and 1 < len(options) <= len(MARKERS):
+            return [
+                (f", {plain(option)}" if option else "", pl.col(key).eq_missing(option), marker)
+                for option, marker in zip(options, MARKERS, strict=False)
+            ]
+    return [("", pl.lit(True), MARKERS[0])]
+
+
 def _along(axes: Axes, search: Search, key: str) -> None:
-    for steps, colour in zip(search.record.rungs[::-1], PALETTE, strict=False):
+    markers = _markers(search, search.scores(search.record.rungs[0]))
+    for steps, colour in _colours(search).items():
         table = search.scores(steps).drop_nulls(key)
-        options = [
-            k
-            for k in search.parameters
-            if table[k].dtype == pl.String and 1 < table[k].n_unique() < 5
-        ]
-        by = options[0] if options else None
-        for group, marker in zip(table.partition_by(by) if by else [table], "os^D", strict=False):
-            label = f"step {steps:,}" + (f", {plain(group[by][0])}" if by else "")
-            axes.scatter(
-                group[key], group["score"], 26, colour, marker=marker, alpha=0.8, label=label
-            )
+        for option, rows, marker in markers:
+            if len(group := table.filter(rows)):
+                look: dict[str, Any] = {
+                    "marker": marker,
+                    "alpha": 0.8,
+                    "label": f"step {steps:,}{option}",
+                }
+                axes.scatter(group[key], group["score"], 26, colour, **look)
         if steps == search.budget() and len(table) >= FEWEST:
             value, score, low, high = Model.of(table, search.parameters, key).effect().sort("value")
-            axes.plot(value, score, color=colour, label=f"fit at step {steps:,}, 95% interval")
+            axes.plot(
+                value, score, color=colour, label=f"effect at step {steps:,}, all else equal (95%)"
+            )
             axes.fill_between(
                 value, low.to_numpy(), high.to_numpy(), color=colour, alpha=0.15, linewidth=0
             )
@@ -65,11 +86,10 @@ def _along(axes: Axes, search: Search, key: str) -> None:
 def _ranked(axes: Axes, search: Search, key: str) -> None:
     table = search.scores().drop_nulls(key)
     groups = sorted(table.partition_by(key), key=lambda group: group["score"].to_numpy().mean())
+    colour, label = _colours(search).get(search.budget(), BLUE), f"step {search.budget():,}"
     for row, group in enumerate(groups):
         scores = group["score"].to_numpy()
-        axes.scatter(
-            scores, [row] * len(scores), 26, BLUE, alpha=0.7, label=f"step {search.budget():,}"
-        )
+        axes.scatter(scores, [row] * len(scores), 26, colour, alpha=0.7, label=label)
         axes.scatter(scores.mean(), row, 160, "k", marker="|", label="mean")
     axes.set_yticks(range(len(groups)), [plain(group[key][0], 60) for group in groups])
     axes.set(xlabel=SCORE, ylabel=plain(key), ylim=(-0.6, len(groups) - 0.4))
@@ -91,6 +111,8 @@ def _grid(search: Search, table: pl.DataFrame, down: str, across: str) -> Pictur
     axes.set_xticks(range(len(columns)), [plain(name) for name in columns])
     axes.set_yticks(range(len(rows)), [plain(name) for name in rows])
     axes.set(xlabel=plain(across), ylabel=plain(down))
+    beside = [f"{ARMS[arm]} has {score:.3f}" for arm, score in search.summary.baselines.items()]
+    axes.set_title(f"Beside the best, {' and '.join(beside)}" if beside else "", fontsize=10)
     return figure
 
 

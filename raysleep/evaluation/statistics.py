@@ -33,7 +33,20 @@ class Comparison(Settings):
 
     def __str__(self) -> str:
         span = " to ".join(f"{end:+.3f}" for end in self.interval or ())
-        return f"{self.verdict} ({self.difference:+.3f}{', 95% interval ' + span if span else ''})"
+        interval = f", 95% interval {span}" if span else ""
+        return f"{self.verdict} ({self.difference:+.3f}{interval}{self._doubt()})"
+
+    def _doubt(self) -> str:
+        """Why an interval that excludes zero was not enough."""
+        if self.verdict != "no clear difference" or not _excludes_zero(self.interval):
+            return ""
+        if self.p_permutation >= LEVEL:
+            return f", but p = {self.p_permutation:.2f} over {self.people} people"
+        return f", but p = {self.p_seeds:.2f} over {self.seeds} seeds"
+
+
+def _excludes_zero(interval: Interval | None) -> bool:
+    return interval is not None and interval[0] * interval[1] > 0
 
 
 def bootstrap(people: int, statistic: Callable[[np.ndarray], np.ndarray]) -> Interval | None:
@@ -77,9 +90,8 @@ def compare(ours: np.ndarray, theirs: np.ndarray) -> Comparison:
     p_seeds = min(1.0, 2 * _p_above(by_seed * np.sign(difference), 0)) if seeds > 1 else None
     p_equivalence = max(tost(by_person), tost(by_seed) if seeds > 1 else 0)
 
-    clear = interval is not None and interval[0] * interval[1] > 0
     verdict: Literal["better", "worse", "equivalent", "no clear difference"]
-    if clear and max(p_permutation, p_seeds or 0) < LEVEL:
+    if _excludes_zero(interval) and max(p_permutation, p_seeds or 0) < LEVEL:
         verdict = "better" if difference > 0 else "worse"
     else:
         alike = p_equivalence < LEVEL and abs(difference) < MARGIN

@@ -129,3 +129,10 @@ def test_loading_imports_neither_ray_nor_torch_nor_mlflow(tmp_path):
     code = "import sys, raysleep; raysleep.load_search(sys.argv[1]).curves; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True).split()
     assert not {"ray", "torch", "mlflow"} & set(loaded)
+
+
+def test_the_best_value_of_a_count_is_a_whole_number():
+    counts = np.geomspace(1, 10**6, 13).round().astype(int)
+    table = pl.DataFrame({"samples": counts, "score": 0.8 - 0.01 * (np.log10(counts) - 4.2) ** 2})
+    (best,) = importance(table, {"samples": Parameter(kind="loginteger")})["best"]
+    assert int(best) == pytest.approx(10**4.2, rel=0.1)

@@ -69,3 +69,15 @@ def test_two_choices_are_drawn_as_a_grid_of_mean_scores(tmp_path):
     parameters = dict.fromkeys(["encoder", "method"], Parameter(kind="choice"))
     (axes,) = plots.focus(Search(write_search(tmp_path, parameters, trials, strategy="grid"))).axes
     assert axes.images[0].get_array().tolist() == [[0.1, 0.2], [0.3, 0.5]]
+
+
+def test_an_option_keeps_its_marker_and_a_budget_its_colour_throughout_a_picture(tmp_path):
+    curves = {"a": {3: 0.1}, "b": {3: 0.2, 9: 0.3}, "c": {3: 0.4, 9: 0.5}}
+    trials = [trial(n, {"ratio": n / 4, "task": t}, curves[t]) for n, t in enumerate(curves)]
+    parameters = {"ratio": Parameter(kind="uniform"), "task": Parameter(kind="choice")}
+    along, ranked = plots.focus(Search(write_search(tmp_path, parameters, trials, (3, 9)))).axes
+    dots = {dot.get_label(): dot for dot in (*along.collections, *ranked.collections)}
+    shapes = {label: dot.get_paths()[0].vertices.tolist() for label, dot in dots.items()}
+    assert shapes["step 3, b"] == shapes["step 9, b"] != shapes["step 3, a"]
+    colours = {label: dot.get_facecolor()[0, :3].tolist() for label, dot in dots.items()}
+    assert colours["step 3"] == colours["step 3, b"] != colours["step 9, b"]

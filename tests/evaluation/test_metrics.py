@@ -94,6 +94,16 @@ def test_a_real_difference_or_equivalence_is_found(gain, verdict):
     assert compare(arm(rng, skill + gain, 3), arm(rng, skill, 3)).verdict == verdict
 
 
+def test_an_unclear_verdict_says_which_test_overruled_its_interval():
+    rng = np.random.default_rng(0)
+    few = compare(arm(rng, np.full(4, 0.9), 1), arm(rng, np.full(4, 0.5), 1))
+    assert str(few).endswith("but p = 0.12 over 4 people)")  # 2 of the 16 ways to swap.
+    good, poor = (arm(rng, np.full(12, skill), 1) for skill in (0.9, 0.5))
+    lucky = compare(np.concatenate([good, poor], axis=1), np.concatenate([poor, poor], axis=1))
+    assert str(lucky).endswith("but p = 0.50 over 2 seeds)")  # t = 1, one degree of freedom.
+    assert "but" not in str(compare(good, poor)) + str(compare(good, good))
+
+
 def test_latent_metrics_of_a_case_worked_by_hand():
     # Six points at 0, and six at (3, 4). One of the first has the other's stage.
     x = np.repeat([[0.0, 0], [3, 4]], 6, axis=0) + 1e-7 * np.random.default_rng(0).random((12, 2))
