@@ -21,9 +21,13 @@ LINES = {"untrained": (GREY, ":"), "band_power": (GREEN, "--")}
 def focus(search: Search) -> Picture | None:
     """The picture that the space calls for: a grid of two choices, or the score along each key."""
     table = search.scores()
-    keys = [key for key in search.record.focus or search.parameters if table[key].count()][:PANELS]
+    keys = [key for key in search.record.focus or search.parameters if table[key].count()]
     if not keys:
         return None
+    subject = keys[0] if len(keys) == 1 else "each setting"
+    if len(keys) > PANELS:
+        subject = f"{PANELS} of {len(keys)} settings"
+        keys = [key for key in search.importance()["parameter"] if key in keys][:PANELS]
     levels = [
         key for key in keys if not table[key].dtype.is_numeric() and not table[key].has_nulls()
     ]
@@ -33,8 +37,7 @@ def focus(search: Search) -> Picture | None:
         (table[key].n_unique() for key in keys if not table[key].dtype.is_numeric()), default=0
     )
     size = (8.5 if len(keys) == 1 else 5.2, max(4.2, 0.26 * tallest + 1))
-    title = f"Score against {keys[0] if len(keys) == 1 else 'each setting'}"
-    figure, panels = picture(title, search.simulated, len(keys), 2, size)
+    figure, panels = picture(f"Score against {subject}", search.simulated, len(keys), 2, size)
     for axes, key in zip(panels, keys, strict=True):
         (_along if table[key].dtype.is_numeric() else _ranked)(axes, search, key)
     _legend(figure, panels)
@@ -71,14 +74,18 @@ def _along(axes: Axes, search: Search, key: str) -> None:
                 }
                 axes.scatter(group[key], group["score"], 26, colour, **look)
         if steps == search.budget() and len(table) >= FEWEST:
-            value, score, low, high = Model.of(table, search.parameters, key).effect().sort("value")
+            model = Model.of(table, search.parameters, key)
+            value, score, low, high = model.effect().sort("value")
+            held = ", all else equal" if model.others.shape[1] > 1 else ""
             axes.plot(
-                value, score, color=colour, label=f"effect at step {steps:,}, all else equal (95%)"
+                value, score, color=colour, label=f"fit at step {steps:,}{held}, 95% interval"
             )
             axes.fill_between(
                 value, low.to_numpy(), high.to_numpy(), color=colour, alpha=0.15, linewidth=0
             )
-    log = Term(search.scores()[key].drop_nulls(), search.parameters[key]).is_log
+    seen = search.scores()[key].drop_nulls()
+    # Within one decade, a logarithmic axis has hardly a label.
+    log = Term(seen, search.parameters[key]).is_log and np.ptp(np.log10(seen.to_numpy())) >= 1
     axes.set(xlabel=plain(key), ylabel=SCORE, xscale="log" if log else "linear")
     _baselines(axes, search)
 
