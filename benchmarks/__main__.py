@@ -6,8 +6,6 @@ import os
 import tempfile
 from pathlib import Path
 
-from raysleep.training.process import keep_freed_memory
-
 BENCHMARKS = {
     "ingest": "steps.ingest",
     "chain": "steps.chain",
@@ -32,6 +30,8 @@ def main() -> None:
     # Both sides get one thread a process, and a Ray of the benchmark's own.
     os.environ.update(OMP_NUM_THREADS="1", RAY_ADDRESS="local")
     os.environ.pop("MLFLOW_TRACKING_URI", None)
+    from raysleep.training.process import keep_freed_memory  # Torch counts its threads on import.
+
     print("| Work | Target | Median (range) | Met | Detail |\n|---|---|---|---|---|", flush=True)
     for name in sorted(names, key=list(BENCHMARKS).index):
         if name != "ingest":  # As in a trial, and for the baseline too. It cannot be undone.
