@@ -3,6 +3,7 @@
 from raysleep.analysis.effects import FEWEST
 from raysleep.analysis.search import Search
 from raysleep.evaluation.statistics import Comparison
+from raysleep.plurals import counted
 
 FEWEST_PEOPLE = 6
 """With fewer, not even a win on every person is beyond chance."""
@@ -34,10 +35,9 @@ def _unconfirmed(search: Search) -> list[str]:
 
 def _confirmed(search: Search) -> list[str]:
     winner, *others = search.summary.finalists
-    seeds = f"{len(winner.seeds)} fresh seed{'s' * (len(winner.seeds) > 1)}"
     sentences = [
         f"{winner.label.capitalize()} ranks first, with a validation macro-F1 of "
-        f"{winner.validation:.3f} on {seeds}."
+        f"{winner.validation:.3f} on {counted(len(winner.seeds), 'fresh seed')}."
     ]
     rival = next((f for f in (winner, *others) if f.against_control), None)
     if rival and rival.against_control:
@@ -45,10 +45,8 @@ def _confirmed(search: Search) -> list[str]:
         sentences.append(f"{rival.label.capitalize()} against the control: {comparison}.")
     evaluation = search.evaluation(winner)
     if tested := evaluation.parts.get("test"):
-        people = len(tested["model"].people)
-        sentences.append(
-            f"On {people} test people, {winner.label} scores {tested['model'].headline}."
-        )
+        people, score = len(tested["model"].people), tested["model"].headline
+        sentences.append(f"On {counted(people, 'test person')}, {winner.label} scores {score}.")
         sentences += [
             f"Against {name}, at {tested[arm].macro_f1:.3f}: {evaluation.comparisons['test'][arm]}."
             for arm, name in ARMS.items()

@@ -3,6 +3,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from raysleep.cli.terminal import say, show_table, warn
+from raysleep.plurals import counted
 
 ROWS = 40
 
@@ -26,8 +27,8 @@ def command(
     epochs = stage_counts(opened).total()
     say(f"{opened.location}{' (SIMULATED)' * manifest.simulated}", "bold")
     say(
-        f"{epochs:,} epochs of {len(people)} people: {len(manifest.recordings)} nights, "
-        f"{epochs * EPOCH_SECONDS / 3600:,.1f} hours"
+        f"{counted(epochs, 'epoch')} of {counted(len(people), 'person')}: "
+        f"{counted(len(manifest.recordings), 'night')}, {epochs * EPOCH_SECONDS / 3600:,.1f} hours"
     )
     steps = manifest.preprocessing
     band = f", {steps.band[0]:g}–{steps.band[1]:g} Hz" if steps.band else ""

@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from raysleep.data.splits import stage_counts
+from raysleep.plurals import counted
 from raysleep.results.records import SearchRecord, Trial, leaderboard
 from raysleep.runtime.logs import Log, diverted_output
 from raysleep.runtime.resources import Plan
@@ -98,7 +99,7 @@ class Terminal:
             f"ASHA at step {', '.join(map(str, early))}" if early else "all to the full budget"
         )
         strategy = "grid" if space.is_grid else space.strategy
-        seeds = f"{space.confirmations} fresh seed{'s' * (space.confirmations > 1)}"
+        seeds = counted(space.confirmations, "fresh seed")
         return {
             "Space": f"{setup.space_name}: {space.description}".removesuffix(": "),
             "Control": rows["Recipe"],

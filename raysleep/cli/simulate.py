@@ -4,6 +4,7 @@ from typing import Annotated
 from typer import Option
 
 from raysleep.cli.terminal import say
+from raysleep.plurals import counted
 
 
 def command(
@@ -23,7 +24,7 @@ def command(
         Location.of(out), people=people, nights=nights, hours=hours, channels=channels, seed=seed
     )
     say(
-        f"Wrote {stage_counts(store).total():,} SIMULATED epochs of {people} people to "
+        f"Wrote {stage_counts(store).total():,} SIMULATED epochs of {counted(people, 'person')} to "
         f"{store.location}."
     )
     say(f"Next: raysleep search severity --quick --data {shlex.quote(str(store.location))}")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from raysleep.data.splits import Split, SplitSettings, shuffled, split_people
 from raysleep.data.store import Store
 from raysleep.errors import UserError
+from raysleep.plurals import counted
 from raysleep.training.pretrained import EncoderCard
 
 Seen = Mapping[str, Sequence[str]]
@@ -57,7 +58,7 @@ def cross_validation(store: Store, folds: int, seed: int | None) -> list[Split]:
     if folds > len(people) or len(people) - -(-len(people) // folds) < 2:
         raise UserError(
             f"--folds is {folds}, "
-            f"and {store.location} has {len(people)} people with scored epochs. "
+            f"and {store.location} has {counted(len(people), 'person')} with scored epochs. "
             "Each fold needs one to test, one to validate and one to train on."
         )
     splits = []

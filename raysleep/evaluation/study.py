@@ -23,6 +23,7 @@ from raysleep.evaluation.protocols import Protocol
 from raysleep.evaluation.result import Evaluation, Scores, compare_scores
 from raysleep.evaluation.stager import ModelCard, Stager
 from raysleep.files import Location
+from raysleep.plurals import counted
 from raysleep.stages import ALL_STAGES, STAGES
 from raysleep.training.assembly import build_encoder
 from raysleep.training.local import pretrain_locally
@@ -165,7 +166,8 @@ class Study:
             if not trained:
                 encoder = build_encoder(recipe, channels)
             elif design.pretrain_per_fold:
-                tell(f"Pretraining on {len(split.train)} people for {recipe.steps:,} steps")
+                people = counted(len(split.train), "person")
+                tell(f"Pretraining on {people} for {counted(recipe.steps, 'step')}")
                 encoder = pretrain_locally(recipe, store, split.train, best_device())
             return Source(store, design.stages, encoder.to(best_device()), recipe.normalisation)
 

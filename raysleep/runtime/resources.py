@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from raysleep.errors import UserError
+from raysleep.plurals import counted
 
 UNBOUNDED = 1000
 """Stands for the node count of a group that may grow without limit."""
@@ -120,4 +121,4 @@ def _workers_on(node: Nodes, shape: Shape) -> int:
 def describe_nodes(nodes: Sequence[Nodes]) -> str:
     count = sum(node.count for node in nodes)
     cpus, gpus = sum(n.cpus * n.count for n in nodes), sum(n.gpus * n.count for n in nodes)
-    return f"{cpus:g} CPUs and {gpus:g} GPUs on {count} node{'s' * (count != 1)}"
+    return f"{cpus:g} CPUs and {gpus:g} GPUs on {counted(count, 'node')}"
