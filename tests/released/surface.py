@@ -1,0 +1,51 @@
+"""`python -m tests.released.surface` adds today's public names to surface.txt, and drops none."""
+
+import inspect
+from pathlib import Path
+
+from typer.main import get_command
+
+import raysleep
+from raysleep.analysis.search import Search
+from raysleep.augment import AUGMENTATIONS
+from raysleep.cli import application
+from raysleep.data.splits import SplitSettings
+from raysleep.encoders import ENCODERS
+from raysleep.evaluation.protocols import PRESETS, Protocol
+from raysleep.methods import METHODS
+from raysleep.search.catalogue import shipped_spaces
+from raysleep.search.space import ProbeSettings, Space
+from raysleep.training.recipe import Optimiser, Recipe
+
+FILE = Path(__file__).with_suffix(".txt")
+ANALYSES = ("scores", "importance", "effect", "progress", "augmentations", "synergy", "compare")
+
+
+def today():
+    """Each public thing, and what it takes. A number marks what may be passed by position."""
+    found = {"raysleep": raysleep.__all__, "spaces": shipped_spaces(), "protocols": PRESETS}
+    for name, command in get_command(application()).commands.items():
+        flags = [flag for each in command.params for flag in (*each.opts, *each.secondary_opts)]
+        found[f"raysleep {name}"] = flags
+    for registry in (ENCODERS, METHODS, AUGMENTATIONS):
+        for name in registry.entries:
+            found[f"{registry.kind} {name}"] = registry.schema(name).model_fields
+    for keys in (Space, ProbeSettings, SplitSettings, Recipe, Optimiser, Protocol):
+        found[f"keys of {keys.__name__}"] = keys.model_fields
+    methods = [getattr(Search, name) for name in ANALYSES]
+    for function in (raysleep.load_search, raysleep.load_encoder, *methods):
+        arguments = inspect.signature(function).parameters
+        found[function.__qualname__] = [f"{place}={name}" for place, name in enumerate(arguments)]
+    return {thing: set(names) for thing, names in found.items()}
+
+
+def released():
+    rows = (line.split(":") for line in FILE.read_text().splitlines())
+    return {thing: set(names.split()) for thing, names in rows}
+
+
+if __name__ == "__main__":
+    surface = released()
+    for thing, names in today().items():
+        surface.setdefault(thing, set()).update(names)
+    FILE.write_text("".join(f"{' '.join([f'{t}:', *sorted(n)])}\n" for t, n in surface.items()))

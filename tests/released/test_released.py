@@ -1,0 +1,61 @@
+"""What a release stored opens whole today, from wherever it was moved to."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import raysleep
+from raysleep.data.store import Store
+from tests.released import specimen
+
+
+@pytest.fixture(params=["v1"])
+def folder(request, tmp_path):
+    with zipfile.ZipFile(Path(__file__).with_name(f"{request.param}.zip")) as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def test_the_store_holds_its_nights(folder, cli):
+    assert cli("inspect", folder / "store", "--verify")[0] == 0
+    for found, written in zip(
+        Store.open(folder / "store").nights(), specimen.nights(), strict=True
+    ):
+        assert found.subject == written.subject
+        for column in ("epoch", "stage", "signal"):
+            np.testing.assert_array_equal(getattr(found, column), getattr(written, column))
+
+
+def test_the_encoder_and_the_model_give_the_outputs_that_they_gave(folder):
+    with np.load(folder / "outputs.npz") as then:
+        for name, now in specimen.outputs(folder).items():
+            np.testing.assert_allclose(now, then[name], atol=1e-3)
+
+
+def test_a_checkpoint_goes_on_to_the_weights_of_the_unbroken_run(folder):
+    session = specimen.session(folder, Store.open(folder / "store"))
+    assert session.training.step == 2
+    list(session.advance(4))
+    found = session.training.method.encoder.first.weight
+    unbroken = raysleep.load_encoder(folder / specimen.ENCODER).first.weight
+    torch.testing.assert_close(found, unbroken, atol=1e-4, rtol=0)  # A step moves them by 1e-3.
+
+
+def test_the_search_loads_reports_and_may_be_resumed(folder, cli):
+    place = folder / specimen.SEARCH
+    best, search = (
+        json.loads((place / "summary.json").read_text())["best"],
+        raysleep.load_search(place),
+    )
+    assert search.trials["param.optimiser.lr"].to_list() == [1e-3, 1e-2]
+    assert search.trials["score"].max() == best["score"]
+    assert len(search.curves) and len(search.evaluations)
+    assert cli("report", place)[0] == 0
+    assert "On 1 test person, the control scores 0.787" in (place / "report.html").read_text()
+    places = ("--data", folder / "store", "--workspace", folder / "workspace", "--name", place.name)
+    status, printed = cli("search", folder / "space.yaml", *places, "--resume", "--dry-run")
+    assert status == 0, printed
