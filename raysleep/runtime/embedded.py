@@ -53,6 +53,8 @@ def temporary_folder() -> Path:
 def _start(home: Path, options: dict[str, Any]) -> Any:
     import ray
 
+    # Ray reads QUIET's last setting on import, which a user's own encoder may have done already.
+    ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
     try:
         with _dashboard_home(home), patient_start():
             return ray.init("local", logging_level=logging.WARNING, **options)
@@ -65,7 +67,7 @@ def _start(home: Path, options: dict[str, Any]) -> Any:
 
 
 @contextmanager
-def patient_start() -> Iterator[None]:
+def patient_start(host: str = "127.0.0.1") -> Iterator[None]:
     """Around the start of a node: choose its agents' ports, and wait for the agents afterwards.
 
     Left to itself, a node dies unless its agents report their ports within 15 seconds, which a
@@ -89,7 +91,7 @@ def patient_start() -> Iterator[None]:
     with patch.multiple(services, start_raylet=with_ports, start_ray_process=with_flag):
         yield
     deadline = time.monotonic() + AGENT_SECONDS
-    while not all(is_listening(ports[name]) for name in SERVING_PORTS):
+    while not all(is_listening(ports[name], host) for name in SERVING_PORTS):
         if time.monotonic() > deadline:
             raise TimeoutError(f"its agents did not answer within {AGENT_SECONDS} seconds")
         time.sleep(0.05)

@@ -20,6 +20,15 @@ with connect():
     task = ray.remote(runtime_env={"env_vars": {"WORD": "delivered"}})(lambda: os.environ["WORD"])
     print(ray.get(task.remote()))
 """
+IMPORT_RAY_FIRST = """
+import os
+del os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"]
+import ray
+ray._private.services.node_ip_address_from_perspective = lambda *_: "127.0.0.2"  # The network's.
+from raysleep.runtime.cluster import connect
+with connect():
+    print("node at", ray.nodes()[0]["NodeManagerAddress"])
+"""
 
 
 def test_ray_starts_although_its_agents_are_slow(user, tmp_path):
@@ -28,6 +37,10 @@ def test_ray_starts_although_its_agents_are_slow(user, tmp_path):
     assert "delivered" in user.run("python", "-c", USE_AN_AGENT, PYTHONPATH=str(tmp_path))
     assert mark.read_text().split() == ["late", "late"]
     assert not user.processes()
+
+
+def test_the_node_is_on_loopback_although_a_users_module_imported_ray_first(user):
+    assert "node at 127.0.0.1\n" in user.run("python", "-c", IMPORT_RAY_FIRST)
 
 
 def test_a_ray_that_cannot_start_is_explained_and_leaves_no_process(user, tmp_path):
