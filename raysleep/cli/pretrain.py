@@ -50,7 +50,7 @@ def command(
         with watching(searching=False) as (terminal, log):
             outcome = run_pretraining(validate(Request, request), options, terminal, log)
     except TrainingFailure as error:
-        fail(f"Pretraining failed: {error}.")
+        fail(f"Pretraining failed: {str(error).rstrip('.')}. Its folder's ray.log has more.")
         raise Exit(1) from None
     if outcome:
         show_pretraining(outcome)

@@ -96,7 +96,7 @@ class TrainRun:
                 self._trainer().fit()
                 return
             except (TrainingFailedError, ray.exceptions.RayError) as error:
-                causes = list(getattr(error, "worker_failures", {}).values()) or [error]
+                causes = _causes(error)
                 failures = 1 if self._step() > furthest else failures + 1
                 furthest = max(furthest, self._step())
                 fatal = [cause for cause in causes if isinstance(cause, TrainingFailure)]
@@ -138,6 +138,14 @@ def train_to_end(job: Job, shape: Shape) -> Iterator[TrainRun]:
     for _ in run.advance(job.card.recipe.steps):
         yield run
     run.close()
+
+
+def _causes(error: BaseException) -> list[BaseException]:
+    """What went wrong, without the errors that Ray Train and Ray wrap around it."""
+    if failures := getattr(error, "worker_failures", None):
+        return list(failures.values())
+    error = getattr(error, "controller_failure", error)
+    return [error.cause if isinstance(error, ray.exceptions.RayTaskError) else error]
 
 
 def poll_seconds(where: Location) -> float:

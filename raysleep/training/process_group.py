@@ -1,7 +1,6 @@
-"""Forming torch's process group without opening a port to the network, where none is needed."""
+"""Forming torch's process group on Ray's network, and without an open port where none is needed."""
 
 import os
-import socket
 import tempfile
 import uuid
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+import psutil
 import ray
 import torch.distributed as dist
 from ray.train.torch.config import TorchConfig, _TorchBackend
@@ -27,6 +27,7 @@ class _QuietBackend(_TorchBackend):
     """Torch's usual meeting point listens on every interface. On loopback, a file will do."""
 
     def on_start(self, worker_group: Any, backend_config: Any) -> None:
+        worker_group.execute(_choose_interface)
         if ray.util.get_node_ip_address() not in LOOPBACK:
             super().on_start(worker_group, backend_config)
             return
@@ -40,9 +41,16 @@ class _QuietBackend(_TorchBackend):
         )
 
 
+def _choose_interface() -> None:
+    """Gloo would offer the address of the machine's name, which on Debian is one of loopback."""
+    address = ray.util.get_node_ip_address()
+    for interface, addresses in psutil.net_if_addrs().items():
+        if any(own.address == address for own in addresses):
+            os.environ.setdefault("GLOO_SOCKET_IFNAME", interface)
+            if address in LOOPBACK:  # Between machines, NCCL may find a faster one.
+                os.environ.setdefault("NCCL_SOCKET_IFNAME", interface)
+
+
 def _join(config: TorchConfig, meeting: Path, rank: int, world: int) -> None:
-    interface = next(name for _, name in socket.if_nameindex() if name.startswith("lo"))
-    os.environ.setdefault("GLOO_SOCKET_IFNAME", interface)
-    os.environ.setdefault("NCCL_SOCKET_IFNAME", interface)
     timeout = timedelta(seconds=config.timeout_s)
     dist.init_process_group(config.backend, meeting.as_uri(), timeout, world, rank)
