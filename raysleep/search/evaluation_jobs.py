@@ -23,8 +23,7 @@ def evaluate_all(
     encoders: Mapping[Location, Location], control: Location | None, setup: Setup, shape: Shape
 ) -> dict[Location, str]:
     """Evaluate each encoder into its folder, once ever. Returns the reasons of jobs that fail."""
-    server = job_server()
-    client = JobSubmissionClient(server) if server else None
+    client = _client()
     maps = ("pca",) if setup.space.small else ("pca", "tsne")
     jobs = {}
     for folder, encoder in encoders.items():
@@ -65,6 +64,14 @@ def evaluate_all(
 def job_id(folder: Location) -> str | None:
     file = folder / "job.json"
     return read_document(file, "job", VERSION)["id"] if file.exists() else None
+
+
+def _client() -> JobSubmissionClient | None:
+    server = job_server()
+    try:
+        return JobSubmissionClient(server) if server else None
+    except ConnectionError:  # It may listen on the loopback of a head that is not this node.
+        return None
 
 
 def _submit(client: JobSubmissionClient, folder: Location, entrypoint: str, shape: Shape) -> str:
