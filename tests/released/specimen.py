@@ -37,9 +37,14 @@ SPACE = {
 
 
 def nights():
-    """Whole numbers that repeat, which are exact everywhere and take no room in an archive."""
+    """Whole numbers that repeat, which are exact everywhere and take no room in an archive.
+
+    No period divides an epoch. That would leave frequency bins empty, and mixup would take their
+    phase from rounding errors, which differ between CPUs.
+    """
+    primes = np.array([7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61, 67, 71, 73])
     for person in range(5):
-        periods = 7 + 9 * (np.arange(10) % 5) + np.arange(10) // 5 + person
+        periods = primes[3 * (np.arange(10) % 5) + np.arange(10) // 5 + person]
         signal = np.arange(3000) % periods[:, None, None] - periods[:, None, None] // 2
         yield night(f"p{person}", signal.astype("f4"))
 
