@@ -17,6 +17,7 @@ from pyarrow import fs
 from raysleep.errors import UserError
 
 MAX_JSON_BYTES = 256 * 2**20
+REREADS = 5
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,7 @@ def read_document(where: Location, kind: str, version: int) -> dict[str, Any]:
     if size > MAX_JSON_BYTES:
         raise UserError(f"{where} is over {MAX_JSON_BYTES >> 20} MiB, too large for a {kind} file.")
     try:
-        document = json.loads(where.read())
+        document = _read_json(where)
     except (OSError, ValueError, RecursionError) as error:
         raise UserError(f"{where} is damaged: {error}. Restore it from a copy.") from None
     if not isinstance(document, dict) or document.pop("format", None) != f"raysleep-{kind}":
@@ -177,3 +178,11 @@ def read_document(where: Location, kind: str, version: int) -> dict[str, Any]:
             "Upgrade raysleep."
         )
     return document
+
+
+def _read_json(where: Location) -> Any:
+    """An object that is replaced between opening and reading arrives cut to its former size."""
+    for _ in range(0 if where.is_local else REREADS):
+        with suppress(ValueError):
+            return json.loads(where.read())
+    return json.loads(where.read())

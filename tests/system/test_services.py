@@ -4,6 +4,8 @@ import boto3
 import pytest
 from moto.server import ThreadedMotoServer
 
+from raysleep.errors import UserError
+from raysleep.files import Location, read_document, write_document
 from raysleep.ports import is_listening, reserve_port
 from raysleep.results.folder import SearchFolder
 from tests.stores import write_store
@@ -76,6 +78,24 @@ def test_s3_and_an_mlflow_server_carry_a_search_through_an_outage(user, store, b
     assert folder.summary().promoted[0].model_uri.startswith("models:/")
     assert {"report.html", "trials.parquet", "ray.log"} <= set(folder.location.names())
     assert not user.workspace.exists()
+
+
+def test_a_document_that_grows_on_s3_while_it_is_read_is_not_called_damaged(bucket):
+    newer = [{"steps": [1, 2, 3]}]
+
+    class Growing(Location):
+        def read(self):
+            with self.filesystem.open_input_stream(self.path) as stream:
+                if newer:
+                    write_document(self, "state", 1, newer.pop())
+                return stream.read()
+
+    file = Growing(bucket("state.json"))
+    write_document(file, "state", 1, {"steps": [1]})
+    assert read_document(file, "state", 1) == {"steps": [1, 2, 3]}
+    file.write(file.read()[:-5])
+    with pytest.raises(UserError, match="is damaged"):
+        read_document(file, "state", 1)
 
 
 def test_a_server_that_is_down_at_the_start_is_refused(cli, store, tmp_path, monkeypatch):
