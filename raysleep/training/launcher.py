@@ -56,6 +56,8 @@ class TrainRun:
             self._refresh()
             if ended:
                 self._fit.result()
+                if self._step() < until:
+                    raise TrainingFailure(f"its workers stopped: they cannot read {self._folder}")
             yield
 
     def close(self) -> None:
