@@ -57,12 +57,11 @@ def run_demo(folder):
         make = ("make", "-sC", ROOT, "-o", "install", f"BIN={BIN}", "RUN=", f"ARGS={SMALL}")
         command = user.start(*make, "demo", **proxies, no_proxy="127.0.0.1,localhost", MAKEFLAGS="")
         while command.process.poll() is None:
-            for process in user.processes():
-                with suppress(psutil.Error):
-                    for connection in process.net_connections():
-                        demo.addresses |= {
-                            end.ip for end in (connection.laddr, connection.raddr) if end
-                        }
+            ours = {process.pid for process in user.processes()}
+            for connection in psutil.net_connections():
+                if connection.pid in ours:
+                    ends = (connection.laddr, connection.raddr)
+                    demo.addresses |= {end.ip for end in ends if end}
             time.sleep(1)
         demo.output = command.finish()
         demo.leftovers = [process.cmdline() for process in user.processes()]
