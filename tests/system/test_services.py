@@ -53,9 +53,7 @@ def test_s3_and_an_mlflow_server_carry_a_search_through_an_outage(user, store, b
     port = reserve_port()
     uri = f"http://127.0.0.1:{port}"
     write_store(bucket("store"), store.nights())
-    # The trials tie, so the control is the only finalist.
-    alike = {"search": {"encoder.pause": {"uniform": [0.04, 0.06]}}, "start": [{}]}
-    space = user.space("space.yaml", **tiny_space(0.05, trials=4, promote=1, **alike))
+    space = user.space("space.yaml", **tiny_space(0.05, trials=4, promote=1))
     words = (
         "raysleep",
         "search",
