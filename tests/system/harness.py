@@ -1,6 +1,7 @@
 """Running raysleep as a user does: in processes of its own, with a home folder of its own."""
 
 import os
+import secrets
 import subprocess
 import sys
 import tempfile
@@ -24,6 +25,22 @@ def wait_for(condition, what, seconds=240):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.3)
     return found
+
+
+def processes(mark, title="", **variables):
+    """The live processes of one user that have these variables, and `title` in their command."""
+    found, wanted = [], {"TEST_MARK": mark, **variables}.items()
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if wanted <= process.environ().items() and title in " ".join(process.cmdline()):
+                found.append(process)
+    return found
+
+
+def kill(mark, **variables):
+    for process in processes(mark, **variables):
+        with suppress(psutil.Error):
+            process.kill()
 
 
 class Command:
@@ -97,18 +114,10 @@ class User:
 
     def processes(self, title="", **variables):
         """The live processes that this user's commands started, and theirs in turn."""
-        found = []
-        for process in psutil.process_iter():
-            with suppress(psutil.Error):
-                wanted = {"TEST_MARK": self.mark, **variables}.items()
-                if wanted <= process.environ().items() and title in " ".join(process.cmdline()):
-                    found.append(process)
-        return found
+        return processes(self.mark, title, **variables)
 
     def close(self):
-        for process in self.processes():
-            with suppress(psutil.Error):
-                process.kill()
+        kill(self.mark)
         with suppress(OSError):
             self.scratch.cleanup()
 
@@ -120,6 +129,19 @@ def new_user(folder, **variables):
         yield user
     finally:
         user.close()
+
+
+@contextmanager
+def cluster_user(folder):
+    """A user who starts nodes by hand, and whose cluster is quick to notice a lost one."""
+    with new_user(
+        folder,
+        RAY_AUTH_TOKEN=secrets.token_hex(16),
+        RAY_health_check_period_ms="1000",
+        RAY_health_check_failure_threshold="5",
+    ) as user:
+        (user.home / "ray_bootstrap_config.yaml").write_text("{}")  # Keeps the head quiet.
+        yield user
 
 
 def tiny_space(pause=0.0, **values):

@@ -5,13 +5,12 @@ On both, the machine's name resolves to loopback or not at all, as on many Debia
 
 import json
 import re
-import secrets
 import subprocess
 
 import pytest
 
 from tests.stores import numbered_store
-from tests.system.harness import new_user, runs, tiny_space
+from tests.system.harness import cluster_user, runs, tiny_space
 
 pytestmark = [pytest.mark.ray, pytest.mark.on_request]
 
@@ -22,13 +21,7 @@ ADDRESSES = {"head": "192.0.2.1", "second": "192.0.2.2"}
 def user(tmp_path_factory):
     if subprocess.run(["unshare", "--net", "true"], check=False).returncode:
         pytest.skip("needs the right to make a network namespace")
-    variables = {
-        "RAY_AUTH_TOKEN": secrets.token_hex(16),
-        "RAY_health_check_period_ms": "1000",
-        "RAY_health_check_failure_threshold": "5",
-    }
-    with new_user(tmp_path_factory.mktemp("hosts"), **variables) as user:
-        (user.home / "ray_bootstrap_config.yaml").write_text("{}")  # Keeps the head quiet.
+    with cluster_user(tmp_path_factory.mktemp("hosts")) as user:
         yield user
 
 

@@ -2,7 +2,6 @@
 
 import json
 import re
-import secrets
 import subprocess
 from collections import Counter
 
@@ -12,7 +11,14 @@ from safetensors.torch import load_file
 from raysleep.data.splits import split_people
 from raysleep.training.assembly import make_recipe
 from raysleep.training.local import pretrain_locally
-from tests.system.harness import assert_tracked_once, new_user, runs, saved_trials, tiny_space
+from tests.system.harness import (
+    assert_tracked_once,
+    cluster_user,
+    kill,
+    runs,
+    saved_trials,
+    tiny_space,
+)
 
 pytestmark = pytest.mark.ray
 
@@ -22,21 +28,9 @@ def start_node(user, name, cpus, gpus, *prefix):
     return node.until(lambda: re.search(r"ready at (\S+)\n", node.output), "the node to start")[1]
 
 
-def lose(user, name):
-    for process in user.processes(TEST_NODE=name):
-        process.kill()
-
-
 @pytest.fixture(scope="module")
 def user(tmp_path_factory):
-    quick_to_notice = {
-        "RAY_health_check_period_ms": "1000",
-        "RAY_health_check_failure_threshold": "5",
-    }
-    with new_user(
-        tmp_path_factory.mktemp("nodes"), RAY_AUTH_TOKEN=secrets.token_hex(16), **quick_to_notice
-    ) as user:
-        (user.home / "ray_bootstrap_config.yaml").write_text("{}")  # Keeps the head quiet.
+    with cluster_user(tmp_path_factory.mktemp("nodes")) as user:
         user.environment["RAY_ADDRESS"] = start_node(user, "head", cpus=2, gpus=1)
         start_node(user, "second", cpus=2, gpus=1)
         yield user
@@ -97,7 +91,7 @@ def test_fractions_pack_trials_on_gpus_and_a_lost_node_changes_no_weight(user, s
 
     command.until(lambda: len(placed()) == 4, "four trials at once")
     places = placed()
-    lose(user, "second")
+    kill(user.mark, TEST_NODE="second")
     hold.unlink()
     command.finish()
     assert sorted(Counter((place["node"], *place["gpus"]) for place in places).values()) == [2, 2]
