@@ -6,12 +6,13 @@ import secrets
 import socket
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from raysleep.errors import UserError
 from raysleep.runtime.embedded import QUIET, own_head, temporary_folder
+from raysleep.runtime.warm_workers import warm_workers
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
@@ -50,6 +51,11 @@ def is_connected() -> bool:
 def is_embedded() -> bool:
     """Whether `connect` would have to start a Ray of its own."""
     return not is_connected() and cluster_address() is None
+
+
+def prepare_workers(dry_run: bool = False) -> AbstractContextManager[object]:
+    """A block that will `connect`. If it is to start a Ray, the workers' imports begin now."""
+    return warm_workers() if not dry_run and is_embedded() else nullcontext()
 
 
 def running_here() -> str | None:

@@ -13,6 +13,7 @@ import psutil
 from raysleep.errors import UserError
 from raysleep.runtime import ray_internals
 from raysleep.runtime.allocation import Allocation
+from raysleep.runtime.warm_workers import warm_workers
 
 NO_USAGE_REPORTS = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -37,9 +38,9 @@ def own_head(**options: Any) -> Iterator[Any]:
     options = Allocation.here().ray_options | given
     ray_internals.forget_token()
     before = set(psutil.Process().children(recursive=True))
-    with tempfile.TemporaryDirectory(prefix="raysleep-") as home:
+    with warm_workers() as fork_socket, tempfile.TemporaryDirectory(prefix="raysleep-") as home:
         try:
-            yield _start(Path(home), options)
+            yield _start(Path(home), fork_socket, options)
         finally:
             started = set(psutil.Process().children(recursive=True)) - before
             ray.shutdown()
@@ -54,12 +55,20 @@ def temporary_folder() -> Path:
     return Path(os.environ.get("RAY_TMPDIR") or os.environ.get("TMPDIR") or "/tmp") / "ray"
 
 
-def _start(home: Path, options: dict[str, Any]) -> Any:
+def _start(home: Path, fork_socket: str | None, options: dict[str, Any]) -> Any:
     import ray
 
     ray_internals.keep_on_loopback()
+    if options.get("include_dashboard"):
+        dashboard = ray_internals.quiet_dashboard(home)
+    else:
+        dashboard = ray_internals.without_dashboard()
     try:
-        with ray_internals.quiet_dashboard(home), ray_internals.patient_start():
+        with (
+            dashboard,
+            ray_internals.forked_workers(fork_socket),
+            ray_internals.patient_start(),
+        ):
             return ray.init("local", logging_level=logging.WARNING, **options)
     except Exception as error:  # Ray raises the bare class.
         logs = temporary_folder() / "session_latest" / "logs"

@@ -14,6 +14,7 @@ from typing import Any
 from unittest.mock import patch
 
 from raysleep.ports import is_listening, reserve_port
+from raysleep.runtime import worker_launcher
 
 JOB_PORT = "dashboard_agent_listen_port"
 SERVING_PORTS = (JOB_PORT, "runtime_env_agent_port")
@@ -95,6 +96,41 @@ def quiet_dashboard(home: Path) -> Iterator[None]:
             return start(*arguments, **keywords)
 
     with patch.object(services, "start_api_server", start_at_home):
+        yield
+
+
+@contextmanager
+def without_dashboard() -> Iterator[None]:
+    """Around the start of a lone head: leave out the dashboard's and the autoscaler's processes.
+
+    Ray starts both even where it has no dashboard and cannot grow, which costs three seconds.
+    """
+    from ray._private import services
+    from ray._private.node import Node
+
+    with (
+        patch.object(services, "start_api_server", return_value=("", None)),
+        patch.object(Node, "start_monitor"),
+    ):
+        yield
+
+
+@contextmanager
+def forked_workers(address: str | None) -> Iterator[None]:
+    """Around the start of a node: have it ask the fork server at `address` for its workers.
+
+    The public `py_executable` comes too late: Ray's own launcher has imported Ray by then.
+    """
+    if address is None:
+        yield
+        return
+    from ray._private import ray_constants
+    from ray._private.workers import setup_worker
+
+    os.environ[worker_launcher.SOCKET] = address
+    os.environ[worker_launcher.RAYS_LAUNCHER] = setup_worker.__file__
+    # Ray joins this name to a folder of its own, which an absolute path overrides.
+    with patch.object(ray_constants, "SETUP_WORKER_FILENAME", worker_launcher.__file__):
         yield
 
 

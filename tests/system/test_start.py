@@ -16,25 +16,39 @@ if any(word.endswith(("dashboard/agent.py", "agent/main.py")) for word in sys.or
     open({mark!r}, "a").write("late\\n")
 """
 TWO_STARTS = """
-import os, pathlib, psutil
+import os, pathlib, psutil, sys
 del os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"]
 import ray  # Before raysleep, as a user's own module might.
 ray._private.services.node_ip_address_from_perspective = lambda *_: "127.0.0.2"  # The network's.
 from raysleep.process_state import preserved_process_state
+from raysleep.ports import reserve_port
 from raysleep.runtime.cluster import connect
+from raysleep.runtime.embedded import own_head
 
 def show(name):
-    task = ray.remote(runtime_env={"env_vars": {"WORD": name}})(lambda: os.environ["WORD"])
-    print(ray.get(task.remote()), "node at", ray.nodes()[0]["NodeManagerAddress"])
+    word = lambda: f"{os.environ['WORD']} {'fork' if 'torch' in sys.modules else 'new process'}"
+    task = ray.remote(runtime_env={"env_vars": {"WORD": name}})(word)
+    print(ray.get(task.remote()), "at", ray.nodes()[0]["NodeManagerAddress"])
+
+def children(script):
+    return [c for c in psutil.Process().children() if any(w.endswith(script) for w in c.cmdline())]
 
 with preserved_process_state(), connect():
     show("first")
-    for child in psutil.Process().children():
-        if any(word.endswith("dashboard/dashboard.py") for word in child.cmdline()):
-            print("dashboard's home:", sorted(os.listdir(child.environ()["HOME"])))
+    print("spared:", not children("dashboard/dashboard.py") + children("_private/monitor.py"))
+    draw = lambda: (sys.modules["numpy"].random.random(), sys.modules["torch"].rand(1).item())
+    draws = ray.get([ray.remote(max_calls=1)(draw).remote() for _ in range(2)])
+    print("forks differ:", all(one != other for one, other in zip(*draws)))
 pathlib.Path(os.environ["PYTHONPATH"].split(os.pathsep)[0], "sitecustomize.py").unlink()
-with preserved_process_state(), connect():  # With another token.
+os.environ["RAY_AUTH_TOKEN"] = "another"
+with preserved_process_state(), own_head(include_dashboard=True, dashboard_port=reserve_port()):
     show("second")
+    (dashboard,) = children("dashboard/dashboard.py")
+    print("dashboard's home:", sorted(os.listdir(dashboard.environ()["HOME"])))
+    (server,) = children("fork_server.py")
+    server.kill()
+    task = ray.remote(runtime_env={"env_vars": {"RAYSLEEP_NEW": "1"}})(lambda: "works")
+    print("without the server:", ray.get(task.remote()))
 """
 
 
@@ -44,8 +58,11 @@ def test_every_patch_of_rays_start_takes_effect(user, tmp_path):
     path = os.pathsep.join([str(tmp_path), user.environment["PYTHONPATH"]])
     printed = user.run("python", "-c", TWO_STARTS, PYTHONPATH=path)
     assert mark.read_text().split() == ["late", "late"]
-    assert "first node at 127.0.0.1\n" in printed
-    assert "second node at 127.0.0.1\n" in printed
+    # A variable that a library might read on import needs a new process.
+    assert "first new process at 127.0.0.1\n" in printed
+    assert "second new process at 127.0.0.1\n" in printed
+    for line in ("spared: True", "forks differ: True", "without the server: works"):
+        assert line in printed
     assert "dashboard's home: ['.ray', 'ray_bootstrap_config.yaml']" in printed
     assert not list(user.home.iterdir())
     assert not user.processes()
