@@ -99,8 +99,23 @@ class Augmentation:
         # A few rows at a time keep the intermediates in the cache, and out of fresh memory.
         for part in rows.split(ROWS_AT_ONCE):
             selected = (values.index_select(0, part) for values in (x, *parameters))
-            x.index_copy_(0, part, self.apply(*selected))
+            _put_rows(x, part, self.apply(*selected))
         return x
+
+
+def suits_numpy(*tensors: Tensor) -> bool:
+    """Whether all are plain float32 tensors in main memory, through which no gradient flows."""
+    return all(
+        type(t) is Tensor and t.is_cpu and t.dtype == torch.float32 and not t.requires_grad
+        for t in tensors
+    )
+
+
+def _put_rows(x: Tensor, rows: Tensor, values: Tensor) -> None:
+    if suits_numpy(x, values):
+        x.numpy()[rows.numpy()] = values.numpy()  # NumPy copies whole rows, and torch each value.
+    else:
+        x.index_copy_(0, rows, values)
 
 
 def uniform(
@@ -139,6 +154,8 @@ def times(x: Tensor) -> Tensor:
 
 def take(x: Tensor, places: Tensor) -> Tensor:
     """Every channel's samples at `(batch, 1, n)` whole places."""
+    if len(places) == 1:  # The same places in every row, which this kernel reads faster.
+        return x.flatten(0, 1).index_select(1, places.flatten()).view(len(x), x.shape[1], -1)
     return x.gather(2, places.expand(len(x), x.shape[1], -1))
 
 

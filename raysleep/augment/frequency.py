@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Annotated
 
+import numpy as np
 import torch
 from pydantic import AfterValidator
 from torch import Generator, Tensor
 from torch.fft import irfft, rfft, rfftfreq
 
-from raysleep.augment.base import Augmentation, Hertz, integers, uniform
+from raysleep.augment.base import Augmentation, Hertz, integers, suits_numpy, uniform
 from raysleep.settings import NonNegative, Probability
 from raysleep.stages import SAMPLE_RATE
 
@@ -36,21 +37,30 @@ def notch(x: Tensor, centre: Tensor, width: float, transition: float) -> Tensor:
 
 def tailored_mixup(x: Tensor, partner: Tensor, lambda_a: Tensor, lambda_p: Tensor) -> Tensor:
     """Mix magnitudes and phases apart, turning each phase the short way round."""
-    own = rfft(x).add_(TINY)
-    (re1, im1), (re2, im2) = _planes(own), _planes(rfft(partner).add_(TINY))
-    # The angle of X₁·conj(X₂) is the phases' difference, already the short way round.
-    turn = (im1 * re2).addcmul_(re1, im2, value=-1).atan2_((re1 * re2).addcmul_(im1, im2))
-    turn *= lambda_p - 1
-    a1, a2 = (re.mul_(re).addcmul_(im, im).sqrt_() for re, im in ((re1, im1), (re2, im2)))
-    gain = a2.lerp_(a1, lambda_a).div_(a1)
-    return irfft(
-        own.mul_(torch.complex(turn.cos().mul_(gain), turn.sin_().mul_(gain))), x.shape[-1]
-    )
+    own, other = rfft(x).add_(TINY), rfft(partner).add_(TINY)
+    if suits_numpy(x, partner, lambda_a, lambda_p):
+        _mix_in_place(*(values.numpy() for values in (own, other, lambda_a, lambda_p)))
+        return irfft(own, x.shape[-1])
+    gain = lambda_a + (1 - lambda_a) * other.abs() / own.abs()
+    # The angle of X₂·conj(X₁) is the phases' difference, already the short way round.
+    turn = (1 - lambda_p) * (other * own.conj()).angle()
+    return irfft(own * torch.polar(gain, turn), x.shape[-1])
 
 
-def _planes(spectrum: Tensor) -> tuple[Tensor, Tensor]:
-    # Torch's complex `abs` and `angle` are several times slower than real arithmetic on these.
-    return spectrum.real.contiguous(), spectrum.imag.contiguous()
+def _mix_in_place(
+    own: np.ndarray, other: np.ndarray, lambda_a: np.ndarray, lambda_p: np.ndarray
+) -> None:
+    """The same in NumPy, whose `abs` and `angle` are vectorised. It overwrites both spectra."""
+    gain = np.abs(other)
+    gain *= 1 - lambda_a
+    gain /= np.abs(own)
+    gain += lambda_a
+    other *= own.conj()
+    turn = np.angle(other)
+    turn *= 1 - lambda_p
+    np.multiply(gain, np.cos(turn), out=other.real)
+    np.multiply(gain, np.sin(turn), out=other.imag)
+    own *= other
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,24 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from raysleep.encoders.precision import widened, without_autocast
+
+
+def attend(
+    query: Tensor,
+    key: Tensor,
+    value: Tensor,
+    visible: Tensor | None = None,
+    dropout: float = 0.0,
+    scale: float | None = None,
+) -> Tensor:
+    """Scaled dot-product attention. A CPU does it in float32, which is several times faster."""
+    if query.device.type != "cpu":
+        return F.scaled_dot_product_attention(query, key, value, visible, dropout, scale=scale)
+    with without_autocast(query.device):
+        wide = widened(query), widened(key), widened(value)
+        return F.scaled_dot_product_attention(*wide, visible, dropout, scale=scale)
+
 
 class SelfAttention(nn.Module):
     """Multi-head attention of the tokens to each other.
@@ -34,9 +52,7 @@ class SelfAttention(nn.Module):
         projected = self.project(tokens).unflatten(2, (3, self.heads, -1))
         query, key, value = (part.transpose(1, 2) for part in projected.unbind(2))
         dropout = self.dropout if self.training else 0.0
-        mixed = F.scaled_dot_product_attention(
-            query, key, value, visible, dropout, scale=self.scale
-        )
+        mixed = attend(query, key, value, visible, dropout, self.scale)
         return self.merge(torch.cat(mixed.unbind(1), dim=2))
 
 

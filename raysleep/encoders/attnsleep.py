@@ -8,6 +8,7 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from raysleep.encoders.attention import attend
 from raysleep.encoders.channels_last import Stem, convolution, max_pool
 from raysleep.encoders.residual import SqueezeExcite
 from raysleep.encoders.sizes import Depth, Dropout, Width
@@ -128,7 +129,7 @@ class _AttentionLayer(nn.Module):
         projected = self.project(F.pad(x, (CAUSAL_KERNEL - 1, 0))).chunk(3, dim=1)
         query, key, value = (part.unflatten(2, (HEADS, -1)).transpose(1, 2) for part in projected)
         dropout = self.dropout if self.training else 0.0
-        mixed = F.scaled_dot_product_attention(query, key, value, dropout_p=dropout)
+        mixed = attend(query, key, value, dropout=dropout)
         x = projected[0] + self.merge(torch.cat(mixed.unbind(1), dim=2))
         return x + self.mlp(x)
 

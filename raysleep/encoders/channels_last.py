@@ -8,12 +8,15 @@ import math
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from raysleep.encoders.forms import takes_stock_form
+from raysleep.encoders.precision import autocast_dtype
+
 
 class Stem(nn.Conv1d):
     """A first convolution, from `(batch, channels, time)` to an image of one row.
 
-    Convolution kernels are slow on so few channels. A product with the windows is not, and its
-    result has the features last already.
+    A CPU's convolution kernels are slow on so few channels. A product with the windows is not, and
+    its result has the features last already.
     """
 
     def __init__(
@@ -29,7 +32,10 @@ class Stem(nn.Conv1d):
         self.margins = margins
 
     def forward(self, input: Tensor) -> Tensor:
-        windows = F.pad(input, self.margins).unfold(2, self.kernel_size[0], self.stride[0])
+        padded = F.pad(input.to(autocast_dtype(input)), self.margins)
+        if takes_stock_form(input):
+            return super().forward(padded)[:, :, None]
+        windows = padded.unfold(2, self.kernel_size[0], self.stride[0])
         rows = windows.transpose(1, 2).flatten(2).contiguous()
         return F.linear(rows, self.weight.flatten(1), self.bias)[:, None].permute(0, 3, 1, 2)
 

@@ -57,6 +57,9 @@ class SqueezeExcite(nn.Module):
             nn.Linear(width, narrow, bias), nn.ReLU(), nn.Linear(narrow, width, bias), nn.Sigmoid()
         )
 
-    def forward(self, x: Tensor) -> Tensor:
-        rows = x.permute(0, 2, 3, 1)  # Taken this way, the mean's gradient keeps the layout.
-        return (rows * self.gate(rows.mean(dim=2, keepdim=True))).permute(0, 3, 1, 2)
+    def forward(self, x: Tensor, reading: Tensor | None = None) -> Tensor:
+        """The gate reads `reading` in place of `x`, if that is given."""
+        rows = (x if reading is None else reading).permute(0, 2, 3, 1)
+        # Unlike a mean's, this sum's gradient takes no memory, and keeps the layout.
+        gate = self.gate(rows.sum(dim=2, keepdim=True) / rows.shape[2])
+        return (x.permute(0, 2, 3, 1) * gate).permute(0, 3, 1, 2)

@@ -3,18 +3,26 @@
 The paper's second and third layers have even strides, dilations and paddings, so they read only
 even positions. Computing just those gives the same output from the same weights in evaluation.
 In training, the first two batch norms take their statistics from half the positions.
+
+A GPU runs stock convolutions over those positions. A CPU runs them as matrix products.
 """
 
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar
 
+import torch
 from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from raysleep.encoders.forms import is_in_main_memory, takes_stock_form
 from raysleep.encoders.mish import MishDropout
+from raysleep.encoders.precision import autocast_dtype
 from raysleep.encoders.sizes import Width
 from raysleep.encoders.spectral import FullCorrelation
+
+BLOCK_ROWS = 16
+"""How many examples pass through a layer at a time in float32. In bfloat16, blocks gain nothing."""
 
 
 class SimpleSleepNet(nn.Module):
@@ -64,23 +72,44 @@ class SimpleSleepNet(nn.Module):
         self.third_correlation = FullCorrelation(length=28, taps=16)
 
     def forward(self, x: Tensor) -> Tensor:
-        """`(batch, channels, 3000)` to `(batch, dim)`. Within, time is first, features last."""
-        width = self.first.out_channels
+        """`(batch, channels, 3000)` to `(batch, dim)`."""
+        pooled = self._by_convolution(x) if takes_stock_form(x) else self._by_products(x)
+        return F.normalize(self.activation(self.norms[3](self.linear(pooled))), dim=1)
+
+    def _by_convolution(self, h: Tensor) -> Tensor:
+        layers = [(self.first, 16, 63, 1), (self.second, 4, 31, 1), (self.third, 1, 30, 2)]
+        for norm, (layer, stride, padding, dilation) in zip(self.norms, layers, strict=False):
+            h = self.activation(norm(F.conv1d(h, layer.weight, None, stride, padding, dilation)))
+        return h.mean(dim=2)
+
+    def _by_products(self, x: Tensor) -> Tensor:
+        """Within, activations are `(blocks, time, rows, features)`."""
+        width, x = self.first.out_channels, x.to(autocast_dtype(x))
+        blocks = _block_count(x)
         # 192 even positions, in 48 groups of four: a stride of four is a step from group to group.
-        windows = F.pad(x, (63, 63)).unfold(2, 64, 16).unflatten(2, (48, 4)).permute(2, 0, 3, 1, 4)
-        h = self._finish(
-            0, F.linear(windows.reshape(-1, 64 * x.shape[1]), self.first.weight.flatten(1))
-        )
+        windows = F.pad(x, (63, 63)).unfold(2, 64, 16).unflatten(2, (48, 4))
+        windows = windows.unflatten(0, (blocks, -1)).permute(0, 3, 1, 4, 2, 5)
+        h = F.linear(windows.reshape(-1, 64 * x.shape[1]), self.first.weight.flatten(1))
+        h = self._finish(0, h)
 
         taps = F.pad(self.second.weight, (1, 3)).permute(2, 1, 0).reshape(9, 4 * width, -1)
-        h = self._finish(1, self.second_correlation(h.reshape(48, -1, 4 * width), taps))
+        h = self._finish(1, self.second_correlation(h.reshape(blocks, 48, -1, 4 * width), taps))
 
         # A dilation of two treats even and odd positions as two signals of half the length.
         taps = self.third.weight.permute(2, 1, 0)
-        h = self._finish(2, self.third_correlation(h.reshape(28, -1, 2 * width), taps))
-
-        pooled = h.reshape(86, -1, 4 * width).sum(dim=0) / 86
-        return F.normalize(self._finish(3, self.linear(pooled)), dim=1)
+        h = self.third_correlation(h.reshape(blocks, 28, -1, 2 * width), taps)
+        h = self._finish(2, h.reshape(blocks, 86, -1, 4 * width))
+        return h.sum(dim=1).flatten(0, 1) / 86
 
     def _finish(self, layer: int, h: Tensor) -> Tensor:
-        return self.activation(self.norms[layer](h.flatten(0, -2)))
+        return self.activation(self.norms[layer](h.flatten(0, -2)).view_as(h))
+
+
+def _block_count(x: Tensor) -> int:
+    """Blocks must be equal, so an odd batch stays whole."""
+    if x.dtype != torch.float32 or not is_in_main_memory(x):
+        return 1
+    blocks = 1
+    while len(x) > blocks * BLOCK_ROWS and len(x) % (2 * blocks) == 0:
+        blocks *= 2
+    return blocks

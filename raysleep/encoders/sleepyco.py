@@ -1,14 +1,16 @@
 """The two CNNs of the latent-space benchmark."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from raysleep.encoders.attention import SelfAttention
 from raysleep.encoders.channels_last import Stem, convolution
+from raysleep.encoders.forms import takes_stock_form
 from raysleep.encoders.precision import widened
+from raysleep.encoders.prelu import PReLU
 from raysleep.encoders.residual import SqueezeExcite
 from raysleep.encoders.sizes import Depth, Width, check_heads
 
@@ -62,7 +64,10 @@ class SleePyCo(nn.Module):
 
     def features(self, x: Tensor) -> Tensor:
         """`(batch, channels, 3000)` to `(batch, dim, 1, 6)`."""
-        return self.blocks(x)
+        *early, last = self.blocks
+        for block, pool in zip(early[::2], early[1::2], strict=True):
+            x = _block_then_pool(cast(nn.Sequential, block), pool, x)
+        return last(x)
 
     def pool(self, features: Tensor) -> Tensor:
         return F.normalize(widened(features).mean(dim=(2, 3)), dim=1)
@@ -72,7 +77,7 @@ class SleePyCo(nn.Module):
         layers: list[nn.Module] = []
         for index in (4, 3, 2, 1):
             inputs, outputs, pool = self.widths[index + 1], self.widths[index], POOLS[index - 1]
-            layers.append(nn.ConvTranspose2d(inputs, inputs, (1, pool), (1, pool)))
+            layers.append(_Upsample(inputs, inputs, (1, pool), (1, pool)))
             layers.append(self._block(index, inputs, outputs))
         last = convolution(self.widths[1], self.channels, 3, padding=1)
         return nn.Sequential(*layers, last, nn.Flatten(2))
@@ -85,12 +90,12 @@ class SleePyCo(nn.Module):
         )
         layers: list[nn.Module] = [first, nn.BatchNorm2d(outputs)]
         for _ in range(CONVOLUTIONS[index] - 1):
-            layers += [_PReLU(), convolution(outputs, outputs, 3, padding=1)]
+            layers += [PReLU(), convolution(outputs, outputs, 3, padding=1)]
             layers.append(nn.BatchNorm2d(outputs))
         layers.append(SqueezeExcite(outputs))
         if self.heads and index >= 3:
             layers.append(_Attention(outputs, self.heads))
-        return nn.Sequential(*layers, _PReLU())
+        return nn.Sequential(*layers, PReLU())
 
 
 class SleePyCoAttention(SleePyCo):
@@ -127,11 +132,29 @@ class SleePyCoAttention(SleePyCo):
         super().__init__(channels, width=width, dim=dim)
 
 
-class _PReLU(nn.PReLU):
-    """The same function from vectorised parts: torch's own kernel is slow on a CPU."""
+class _Upsample(nn.ConvTranspose2d):
+    """With its stride as long as its kernel, this is one matrix product for each position."""
 
-    def forward(self, input: Tensor) -> Tensor:
-        return input.relu().lerp(input, self.weight.to(input.dtype))
+    def forward(self, input: Tensor, output_size: list[int] | None = None) -> Tensor:
+        if takes_stock_form(input):
+            return super().forward(input, output_size)
+        assert self.bias is not None
+        weight = self.weight[:, :, 0].permute(2, 1, 0).flatten(0, 1)
+        rows = F.linear(input.permute(0, 2, 3, 1), weight, self.bias.repeat(self.stride[1]))
+        return rows.unflatten(3, (-1, self.out_channels)).flatten(2, 3).permute(0, 3, 1, 2)
+
+
+def _block_then_pool(block: nn.Sequential, pool: nn.Module, x: Tensor) -> Tensor:
+    """A positive gate and a rising PReLU keep each maximum in place, so they can follow the pool.
+
+    They then see a fifth of the values.
+    """
+    *layers, gate, activation = block
+    if not (isinstance(gate, SqueezeExcite) and cast(PReLU, activation).never_falls(x)):
+        return pool(block(x))
+    for layer in layers:
+        x = layer(x)
+    return activation(gate(pool(x), reading=x))
 
 
 class _Attention(nn.Module):

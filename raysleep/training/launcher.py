@@ -26,10 +26,10 @@ from raysleep.curves import CurvePoint
 from raysleep.io.locations import Location
 from raysleep.runtime.mailbox import Mailbox
 from raysleep.runtime.ray_internals import dashboard_address
-from raysleep.training.distributed import rank_and_world
 from raysleep.training.failures import Failure, WorkerFault, reported_faults, root_failure
 from raysleep.training.pool import POLL_SECONDS, Work, WorkerPool
 from raysleep.training.process_group import QuietTorchConfig
+from raysleep.training.ranks import rank_and_world
 from raysleep.training.session import TrainingJob, TrainingSession
 from raysleep.training.worker import WorkerSetup, describe_worker
 

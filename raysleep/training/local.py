@@ -11,6 +11,7 @@ from raysleep.data.feed import batches
 from raysleep.data.store import Store
 from raysleep.stages import EPOCH_SAMPLES
 from raysleep.training.loop import Trainer
+from raysleep.training.prefetch import prefetch_to_gpu
 from raysleep.training.recipe import Recipe
 
 
@@ -23,8 +24,7 @@ def training_batches(trainer: Trainer, blocks: Blocks) -> Iterator[Tensor]:
     size, kind, paired = recipe.batch_size, recipe.normalisation, trainer.method.paired
     arrays = batches(blocks, size, kind, recipe.seed, trainer.step, rank, world, paired)
     tensors = map(torch.from_numpy, arrays)
-    # Only from pinned memory can a copy to the GPU proceed without holding up the host.
-    return map(Tensor.pin_memory, tensors) if trainer.device.type == "cuda" else tensors
+    return prefetch_to_gpu(tensors, trainer.device) if trainer.device.type == "cuda" else tensors
 
 
 def pretrain_locally(

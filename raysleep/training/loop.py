@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from torch import Tensor, nn
 
 from raysleep.augment import build_chain
 from raysleep.training.assembly import build_method, derive_seed
-from raysleep.training.distributed import Replica, average, rank_and_world
+from raysleep.training.distributed import Replica
+from raysleep.training.precision import uses_bfloat16
+from raysleep.training.ranks import average, rank_and_world
 from raysleep.training.recipe import Optimiser, Recipe
 
 
@@ -39,12 +42,16 @@ class Trainer:
         self.method = build_method(recipe, channels)
         self.replica = Replica(self.method, self.device)
         self.parameters = [p for p in self.method.parameters() if p.requires_grad]
-        self.optimiser = _optimiser(recipe.optimiser, self.parameters)
         self.augment = build_chain(recipe.augmentations, recipe.pick)
         self._phases_begun = 0
         self.generator = torch.Generator(self.device)
-        self.mixed_precision = _mixed_precision(recipe, self.device)
+        self.mixed_precision = uses_bfloat16(recipe, self.device)
         self.step = 0
+
+    @cached_property
+    def optimiser(self) -> torch.optim.Optimizer:
+        """Made on first use, since torch then spends two seconds on importing its compiler."""
+        return _optimiser(self.recipe.optimiser, self.parameters)
 
     def run(self, batches: Iterator[Tensor], until: int | None = None) -> Iterator[Progress]:
         """Train up to step `until`, or to the recipe's end, on this rank's part of each batch."""
@@ -64,14 +71,7 @@ class Trainer:
 
     def update(self, batch: Tensor) -> dict[str, Tensor]:
         """One step on `(batch, channels, samples)`."""
-        self._seed_generators()
-        self._follow_schedule()
-        batch = batch.to(self.device, non_blocking=True)
-        views = self.method.views(batch, self.augment, self.generator)
-        with torch.autocast(self.device.type, torch.bfloat16, enabled=self.mixed_precision):
-            metrics = self.replica(*views)
-        self.optimiser.zero_grad()
-        self.replica.backward(metrics["loss"])
+        metrics = self.find_gradients(batch)
         if self.recipe.optimiser.clip is not None:
             nn.utils.clip_grad_norm_(self.parameters, self.recipe.optimiser.clip)
         for group in self.optimiser.param_groups:
@@ -79,6 +79,18 @@ class Trainer:
         self.optimiser.step()
         self.step += 1
         self.method.after_step(self.step / self.recipe.steps)
+        return metrics
+
+    def find_gradients(self, batch: Tensor) -> dict[str, Tensor]:
+        """The views, the loss and the backward pass of a step. Returns the method's metrics."""
+        self._seed_generators()
+        self._follow_schedule()
+        batch = batch.to(self.device, non_blocking=True)
+        views = self.method.views(batch, self.augment, self.generator)
+        with torch.autocast(self.device.type, torch.bfloat16, enabled=self.mixed_precision):
+            metrics = self.replica(*views)
+        self.method.zero_grad()
+        self.replica.backward(metrics["loss"])
         return {name: value.detach().float() for name, value in metrics.items()}
 
     def _follow_schedule(self) -> None:
@@ -110,10 +122,6 @@ def _optimiser(settings: Optimiser, parameters: list[nn.Parameter]) -> torch.opt
     if settings.name == "sgd":
         return torch.optim.SGD(parameters, lr, settings.momentum, weight_decay=decay)
     adam = torch.optim.AdamW if settings.name == "adamw" else torch.optim.Adam
-    return adam(parameters, lr, (settings.momentum, 0.999), weight_decay=decay)
-
-
-def _mixed_precision(recipe: Recipe, device: torch.device) -> bool:
-    if recipe.precision != "auto":
-        return recipe.precision == "bfloat16"
-    return device.type == "cuda" and torch.cuda.is_bf16_supported(including_emulation=False)
+    # One operator for all parameters, in place of a dozen for each.
+    fused = all(parameter.is_floating_point() for parameter in parameters)
+    return adam(parameters, lr, (settings.momentum, 0.999), weight_decay=decay, fused=fused)

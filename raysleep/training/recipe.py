@@ -52,7 +52,7 @@ class Recipe(Settings):
     steps: Annotated[int, Field(ge=1, le=MAX_STEPS)] = 1000
     seed: Annotated[int, Field(ge=0)] = 0
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
-    """`auto` is mixed bfloat16 on a GPU that has it, and float32 elsewhere."""
+    """`auto` is mixed bfloat16 on a CPU or GPU that has it, and float32 elsewhere."""
     init: str | None = None
     """The folder of a saved encoder, whose weights replace the random ones at the start."""
 

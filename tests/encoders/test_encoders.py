@@ -13,7 +13,7 @@ from raysleep.encoders.attention import GridPositions, SelfAttention
 from raysleep.encoders.channels_last import Stem, same_margins
 from raysleep.encoders.contrawr import Spectrogram
 from raysleep.encoders.muleeg import AttentionPool
-from raysleep.encoders.sleepyco import _PReLU
+from raysleep.encoders.prelu import PReLU
 from raysleep.errors import UserError
 from tests.methods import small
 
@@ -195,7 +195,7 @@ def test_the_stem_is_a_convolution(channels, kernel, stride, margin):
 
 def test_the_fast_prelu_is_torchs():
     x = small.epochs(2)
-    torch.testing.assert_close(_PReLU(init=-0.3)(x), nn.PReLU(init=-0.3)(x))
+    torch.testing.assert_close(PReLU(init=-0.3)(x), nn.PReLU(init=-0.3)(x))
 
 
 def test_self_attention_is_torchs():

@@ -15,7 +15,8 @@ import torch.distributed as dist
 
 from raysleep.methods import METHODS
 from raysleep.training.assembly import build_method, make_recipe
-from raysleep.training.distributed import Replica, data_parallel, synchronise_batch_norm
+from raysleep.training.batch_norm import synchronise_batch_norm
+from raysleep.training.distributed import Replica, data_parallel
 
 CPU = torch.device("cpu")
 
