@@ -44,31 +44,34 @@ def command(
     ] = None,
 ) -> None:
     """Search a space for the best recipe, then confirm, evaluate and register the winners."""
-    from raysleep.cli.output.search import show_search
-    from raysleep.search.run import run_search
+    from raysleep.runtime.cluster import prepare_workers
 
-    search = run_search(
-        space,
-        data=data,
-        name=name,
-        workspace=workspace,
-        trials=trials,
-        max_steps=max_steps,
-        time_budget=time_budget,
-        fit_in=fit_in,
-        quick=quick,
-        seed=seed,
-        stages=stages,
-        promote=promote,
-        set=assignments,
-        warm_start=warm_start,
-        resume=resume,
-        retry_failed=retry_failed,
-        dry_run=dry_run,
-        workers_per_trial=workers_per_trial,
-        cpus_per_worker=cpus_per_worker,
-        gpus_per_worker=gpus_per_worker,
-        concurrency=concurrency,
-    )
+    with prepare_workers(dry_run):  # Before the imports, which leave a second core idle.
+        from raysleep.cli.output.search import show_search
+        from raysleep.search.run import run_search
+
+        search = run_search(
+            space,
+            data=data,
+            name=name,
+            workspace=workspace,
+            trials=trials,
+            max_steps=max_steps,
+            time_budget=time_budget,
+            fit_in=fit_in,
+            quick=quick,
+            seed=seed,
+            stages=stages,
+            promote=promote,
+            set=assignments,
+            warm_start=warm_start,
+            resume=resume,
+            retry_failed=retry_failed,
+            dry_run=dry_run,
+            workers_per_trial=workers_per_trial,
+            cpus_per_worker=cpus_per_worker,
+            gpus_per_worker=gpus_per_worker,
+            concurrency=concurrency,
+        )
     if search is not None:
         show_search(search)

@@ -17,6 +17,7 @@ from raysleep.search.space.loading import load_space, parse_assignments, resolve
 from raysleep.search.space.spaces import Space
 from raysleep.search.warm_start import WarmStart
 from raysleep.settings import Count, Settings, validate
+from raysleep.training.precision import Precision
 
 PathOrName = str | os.PathLike[str]
 Changes = Mapping[str, Any] | Sequence[str]
@@ -47,6 +48,8 @@ class SearchConfig(Settings):
     workers_per_trial: Count | None = None
     cpus_per_worker: Count | None = None
     gpus_per_worker: Annotated[float, Field(ge=0)] | None = None
+    precision: Precision | None = None
+    """What `auto` came to when the run began. No caller gives it."""
 
     @classmethod
     def of(
@@ -116,6 +119,8 @@ class SearchConfig(Settings):
             space = resolve_space(dict(self.space_values), changes, self.is_quick)
         else:
             space = load_space(self.space, changes, quick=self.is_quick)
+        if self.precision:
+            space = space.with_precision(self.precision)
         return self.warm_start.apply(space) if self.warm_start else space
 
 

@@ -77,9 +77,10 @@ def _describe_data(setup: Setup) -> dict[str, str]:
 def _describe_control(setup: Setup) -> str:
     recipe = setup.space.control
     size = ", small size" if setup.space.small else ""
+    precision = "" if recipe.precision == "auto" else f", in {recipe.precision}"
     return (
         f"{recipe.method.name} on {recipe.encoder.name}{size}; "
-        f"{recipe.steps:,} steps of {recipe.batch_size} epochs"
+        f"{recipe.steps:,} steps of {recipe.batch_size} epochs{precision}"
     )
 
 

@@ -15,11 +15,13 @@ from raysleep.io.locations import Location
 from raysleep.process_state import preserved_process_state
 from raysleep.results.pretraining import Pretraining
 from raysleep.results.workspace import Workspace, check_name, claim, exclusive
+from raysleep.runtime.cluster import prepare_workers
 from raysleep.search.budget.estimate import Stopwatch
 from raysleep.search.callbacks import ProgressCallback, show_progress
 from raysleep.search.config import Changes, PathOrName, SearchConfig
 from raysleep.search.launch import Launcher, TrainingData, plan_launch
 from raysleep.search.plan import describe_pretraining
+from raysleep.search.precision import settle_precision
 from raysleep.search.resume import with_stored_choices
 from raysleep.search.setup import Setup, set_up
 from raysleep.tracking.pretraining_run import PretrainingRun
@@ -91,7 +93,7 @@ def pretrain(
         gpus_per_worker=gpus_per_worker,
     )
     home = Workspace.find(workspace)
-    with show_progress() as callback, ExitStack() as stack:
+    with prepare_workers(dry_run), show_progress() as callback, ExitStack() as stack:
         # 1. Check all that can be checked without Ray.
         earlier = None
         if resume:
@@ -105,6 +107,8 @@ def pretrain(
 
         # 2. Plan the resources and the time. A dry run ends here.
         launcher = stack.enter_context(plan_launch(setup, 1, callback, dry_run=dry_run))
+        launcher = settle_precision(launcher, not resume, callback.note)
+        setup = launcher.setup
         on_cluster = not launcher.embedded
         stopwatch = Stopwatch.measure(setup, launcher.plan, on_cluster, whole_space=False)
         time = stopwatch.pretraining() if stopwatch else None

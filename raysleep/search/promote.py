@@ -6,6 +6,7 @@ from raysleep.analysis.search import Search, find_folder
 from raysleep.process_state import preserved_process_state
 from raysleep.results.folder import SearchFolder
 from raysleep.results.workspace import Workspace, exclusive
+from raysleep.runtime.cluster import prepare_workers
 from raysleep.search.active import open_search, rank_trials, write_results
 from raysleep.search.callbacks import show_progress
 from raysleep.search.config import PathOrName, SearchConfig
@@ -62,7 +63,7 @@ def promote(
         cpus_per_worker=cpus_per_worker,
         gpus_per_worker=gpus_per_worker,
     ).over(stored_arguments(folder))
-    with show_progress() as callback, ExitStack() as stack:
+    with prepare_workers(), show_progress() as callback, ExitStack() as stack:
         stack.enter_context(exclusive(folder.location))
         record, finished = folder.record(), _has_finished(folder)
         setup = stack.enter_context(set_up(config, folder.workspace))

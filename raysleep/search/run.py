@@ -10,12 +10,14 @@ from raysleep.process_state import preserved_process_state
 from raysleep.results.folder import SearchFolder
 from raysleep.results.status import seconds_to_resume
 from raysleep.results.workspace import Workspace, check_name, claim, exclusive
+from raysleep.runtime.cluster import prepare_workers
 from raysleep.search.active import open_search, rank_trials, write_results
 from raysleep.search.budget.planning import plan_time
 from raysleep.search.callbacks import show_progress
 from raysleep.search.config import Changes, Duration, PathOrName, SearchConfig, parse_duration
 from raysleep.search.launch import plan_launch
 from raysleep.search.plan import describe_search
+from raysleep.search.precision import settle_precision
 from raysleep.search.resume import (
     check_unchanged,
     find_resumable,
@@ -118,9 +120,11 @@ def run_search(
     if retry_failed and not resume:
         raise UserError("--retry-failed goes on with an earlier search, so add --resume.")
     seconds = parse_duration("--time-budget", time_budget)
-    size_to = None if resume else parse_duration("--fit-in", fit_in)
+    size_to = parse_duration("--fit-in", fit_in)
+    if resume:
+        size_to = None  # A resumed search keeps its size.
     home = Workspace.find(workspace)
-    with show_progress() as callback, ExitStack() as stack:
+    with prepare_workers(dry_run), show_progress() as callback, ExitStack() as stack:
         # 1. Check all that can be checked without Ray.
         folder = None
         if resume:
@@ -143,6 +147,7 @@ def run_search(
         # 2. Plan the resources and the time. A dry run ends here.
         jobs = MAX_TRIALS if size_to else setup.space.trial_count
         launcher = stack.enter_context(plan_launch(setup, jobs, callback, concurrency, dry_run))
+        launcher = settle_precision(launcher, not resume, callback.note)
         launcher, estimate = plan_time(launcher, size_to, seconds)
         setup = launcher.setup
         time = estimate.total if estimate else None

@@ -15,6 +15,7 @@ from raysleep.runtime.devices import GPU_FIX, gpu_problems, gpus_are_logical, ha
 from raysleep.runtime.interrupts import interruptible
 from raysleep.runtime.node_check import NodeCheck, node_check
 from raysleep.runtime.resources import ResourcePlan, plan_resources, this_machine
+from raysleep.training.precision import Precision, cpu_precision
 
 if TYPE_CHECKING:  # Ray takes seconds to import, which no refusal or dry run should wait for.
     from raysleep.training.pool import WorkerPool
@@ -31,6 +32,24 @@ class PlannedWorkers:
     """The user's `--concurrency`. Without it, a run follows the cluster's size."""
     embedded: bool
     node_check: NodeCheck | None
+
+    def shared_precision(self) -> Precision | None:
+        """The faster precision that every training CPU has, or None where GPUs train.
+
+        Nodes that have yet to join may have any CPU, so a growing cluster gets float32.
+        """
+        if _needs_cuda(self.plan):
+            return None
+        if self.embedded:
+            return cpu_precision()
+        if self.plan.expects_nodes:
+            return "float32"
+        from raysleep.runtime.capacity import live_nodes
+        from raysleep.runtime.preflight import on_each_node
+
+        nodes = [node for node in live_nodes() if self.plan.resources.workers_on(node.size)]
+        answers = on_each_node(nodes, lambda _: cpu_precision())
+        return "bfloat16" if set(answers) == {"bfloat16"} else "float32"
 
     @contextmanager
     def open_pool(self, note: Note, resume_command: str | None = None) -> Iterator["WorkerPool"]:

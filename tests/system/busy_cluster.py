@@ -16,7 +16,7 @@ with connect():
     ray.get(others.ready())
     client, submitted = job_client(), []
     pool = WorkerPool(WorkerSetup(WorkerResources()))
-    job = RayJob(pool, print, client, "waiting", submitted.append)
+    job = RayJob(pool, repr, client, "waiting", submitted.append)
     deadline = time.monotonic() + float(sys.argv[1])
     while time.monotonic() < deadline:
         job.poll()

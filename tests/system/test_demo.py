@@ -8,6 +8,7 @@ import pytest
 import raysleep
 from raysleep.data.splits import split_subjects
 from raysleep.data.store import Store
+from raysleep.training.precision import cpu_precision
 from tests.system.harness import assert_tracked_once, runs
 
 pytestmark = pytest.mark.ray
@@ -57,6 +58,7 @@ def test_the_files_are_as_documented(searched):
         Store.open(searched.workspace / "simulated")
     ).model_dump(mode="json")
     assert (summary["simulated"], set(summary["baselines"])) == (True, {"untrained", "band_power"})
+    assert summary["best"]["recipe"]["precision"] == cpu_precision()
     assert summary["promoted"][0]["trial"] == summary["best"]["trial"]
     assert "SIMULATED" in (folder / "report.html").read_text()
 

@@ -36,8 +36,11 @@ def user(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def add_worker(user):
-    """Starts the next of two worker nodes. The second has a GPU that torch cannot use."""
-    waiting = [{}, {"gpus": 1, "CUDA_VISIBLE_DEVICES": "99"}]
+    """Starts the next of two worker nodes.
+
+    The second has a GPU that torch cannot use, and a CPU without bfloat16.
+    """
+    waiting = [{}, {"gpus": 1, "CUDA_VISIBLE_DEVICES": "99", "ONEDNN_MAX_CPU_ISA": "AVX2"}]
 
     def add():
         if waiting:
@@ -120,6 +123,7 @@ def test_a_poisoned_worker_and_a_passing_storage_error_lose_no_trial(user, store
     found = trials(user, "poisoned")
     assert [trial["reason"] for trial in found if trial["status"] == "failed"] == []
     assert len(found) == 8
+    assert {trial["recipe"]["precision"] for trial in found} == {"float32"}  # The nodes differ.
     assert "CUDA error" in printed
     assert "SLOW_DOWN" in printed
 

@@ -75,7 +75,8 @@ def _measure(recipe: Recipe, channels: int, workers: int, device: torch.device) 
 
     def step_seconds(rows: int) -> float:
         batch = torch.randn(rows, channels, EPOCH_SAMPLES)
-        return _seconds(lambda: trainer.update(batch)["loss"].item())  # Reading waits for a GPU.
+        # Reading the loss waits for a GPU. The optimiser is left out: it takes about 1% of a step.
+        return _seconds(lambda: trainer.find_gradients(batch)["loss"].item())
 
     wanted = recipe.batch_size // workers
     small = min(SMALL_BATCH, wanted)
@@ -84,7 +85,7 @@ def _measure(recipe: Recipe, channels: int, workers: int, device: torch.device) 
         affordable = small * max(2, int(STEP_SECONDS / small_step))
         large = wanted if device.type == "cuda" else min(wanted, affordable)
         step = step_seconds(large)
-        # The optimiser's part of a step does not grow with the batch, so this line has an offset.
+        # Part of a step does not grow with the batch, so this line has an offset.
         per_row = max(step - small_step, 0.0) / (large - small)
         step += per_row * (wanted - large)
     signal = torch.randn(min(4 * small, wanted), channels, EPOCH_SAMPLES).numpy()

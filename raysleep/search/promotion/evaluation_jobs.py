@@ -41,7 +41,6 @@ def evaluate_all(
         return {}
     for folder in waiting:
         _clear(folder, client)
-    data.store.load(setup.split.test, avoided_nodes=data.pool.capacity.unfit_nodes)
 
     def run(groups: Sequence[list[Location]]) -> dict[Location, Failure]:
         works = [_make_work(search, {f: encoders[f] for f in g}, control, client) for g in groups]

@@ -14,6 +14,7 @@ from raysleep.search.promotion.finalists import Candidate, LeftOut
 from raysleep.staging import report as report_file
 from raysleep.staging.building import StagerBuilder
 from raysleep.staging.candidates import FULL, QUICK, Budget
+from raysleep.training.pool import Task
 from raysleep.training.pretrained import Pretrained
 
 
@@ -21,21 +22,28 @@ def stager_folder(winner: Candidate) -> Location:
     return winner.folder / "stager"
 
 
-def build_stager(search: ActiveSearch, winner: Candidate) -> LeftOut:
-    """Build the stager on a worker, unless an earlier promotion has done so.
+def start_stager(search: ActiveSearch, winner: Candidate) -> Task[None] | None:
+    """Begin to build the stager on a worker. Returns None if an earlier promotion has built it."""
+    setup, data, folder = search.setup, search.data, stager_folder(winner)
+    if (folder / report_file.FILE).exists():
+        return None
+    budget = QUICK if setup.space.small else FULL
+    return data.pool.submit(
+        partial(
+            build_and_test, data.store, setup.split, setup.stages, winner.encoders, budget, folder
+        )
+    )
+
+
+def finish_stager(building: Task[None] | None) -> LeftOut:
+    """Wait for the stager.
 
     Returns:
         Nothing, or the reason for a failure. That leaves the finalists their place in the registry.
     """
-    setup, data, folder = search.setup, search.data, stager_folder(winner)
-    if (folder / report_file.FILE).exists():
-        return {}
-    budget = QUICK if setup.space.small else FULL
-    build = partial(
-        build_and_test, data.store, setup.split, setup.stages, winner.encoders, budget, folder
-    )
     try:
-        data.pool.submit(build).result()
+        if building:
+            building.result()
     except TrainingFailure as error:
         return {"The stager": str(error)}
     return {}

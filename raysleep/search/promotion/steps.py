@@ -9,7 +9,7 @@ from raysleep.search.promotion.evaluation_jobs import evaluate_all
 from raysleep.search.promotion.finalists import CONTROL, choose_candidates, rank_candidates
 from raysleep.search.promotion.registration import register_finalists, register_stager
 from raysleep.search.promotion.retraining import retrain_candidates
-from raysleep.search.promotion.stager import build_stager
+from raysleep.search.promotion.stager import finish_stager, start_stager
 
 
 def promote_finalists(search: ActiveSearch) -> None:
@@ -25,6 +25,9 @@ def promote_finalists(search: ActiveSearch) -> None:
     control = next((candidate for candidate in candidates if candidate.name == CONTROL), None)
 
     callback.phase("Evaluating on the test subjects")
+    search.data.store.load(setup.split.test, avoided_nodes=search.data.pool.capacity.unfit_nodes)
+    leader = candidates[0] if candidates else None
+    building = start_stager(search, leader) if leader else None  # It runs beside the evaluations.
     encoders = {candidate.evaluation: candidate.encoders[0] for candidate in candidates}
     against = control.encoders[0] if control else None
     failures = evaluate_all(search, encoders, against)
@@ -34,7 +37,9 @@ def promote_finalists(search: ActiveSearch) -> None:
     stager, unbuilt = None, {}
     if candidates:
         callback.phase("Building the best stager")
-        unbuilt = build_stager(search, candidates[0])
+        unbuilt = finish_stager(building)
+        if candidates[0] is not leader:  # The leader's evaluation has failed.
+            unbuilt = finish_stager(start_stager(search, candidates[0]))
         stager = None if unbuilt else register_stager(search, candidates[0])
 
     finalists = register_finalists(search, candidates, control)

@@ -17,6 +17,7 @@ from raysleep.search.space.dotted_keys import changed, lookup, parts
 from raysleep.settings import Count, Positive, Settings
 from raysleep.training.assembly import make_recipe
 from raysleep.training.compute import step_flops
+from raysleep.training.precision import Precision
 from raysleep.training.recipe import MAX_STEPS, Recipe
 
 MAX_TRIALS = 10_000
@@ -116,6 +117,15 @@ class Space(Settings):
         steps = math.ceil(self.passes * epochs / self.control.batch_size)
         fixed = {**self.fixed, "steps": steps}
         return Space(**{**self.model_dump(), "passes": None, "fixed": fixed})
+
+    def with_precision(self, precision: Precision) -> "Space":
+        """This space with `precision` wherever its recipe leaves that to `auto`."""
+        values = self.model_dump()
+        if self.recipe.get("precision", "auto") == "auto":
+            values["recipe"]["precision"] = precision
+        if self.fixed.get("precision") == "auto":
+            values["fixed"]["precision"] = precision
+        return Space(**values)
 
     def params_at(self, point: Params, recipe: Mapping[str, Any]) -> dict[str, Value]:
         """A trial's flat parameters. What `point` leaves open is read from its recipe."""
