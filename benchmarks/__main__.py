@@ -1,4 +1,4 @@
-"""`python -m benchmarks [NAME ...]` prints the table of docs/performance.md, or those rows."""
+"""`python -m benchmarks [NAME ...]` prints the table of docs/results.md, or those rows."""
 
 import argparse
 import importlib
@@ -10,16 +10,18 @@ BENCHMARKS = {
     "ingest": "steps.ingest",
     "chain": "steps.chain",
     "step": "steps.simplesleepnet",
+    "hybrid": "releases.hybrid",
     "fpt": "steps.synthesis",
     "neuronet": "steps.neuronet",
     "context": "steps.context",
+    "start": "releases.start",
+    "demo": "releases.demo",
     "scale": "scale.measure",
     "workers": "workers.measure",
     "overhead": "overhead.measure",
     "reads": "reads.measure",
     "driver": "driver.measure",
     "search": "efficiency.measure",
-    "options": "options.measure",
 }
 
 
@@ -32,8 +34,13 @@ def main() -> None:
     # Both sides get one thread a process, and a Ray of the benchmark's own.
     os.environ.update(OMP_NUM_THREADS="1", RAY_ADDRESS="local")
     os.environ.pop("MLFLOW_TRACKING_URI", None)
-    from raysleep.training.process import keep_freed_memory  # Torch counts its threads on import.
+    import torch  # It counts its threads on import.
 
+    from raysleep.training.precision import cpu_has_bfloat16
+    from raysleep.training.process import keep_freed_memory
+
+    cpu = torch.cpu.get_capabilities()["cpu_name"]
+    print(f"On {cpu}, {'with' if cpu_has_bfloat16() else 'without'} bfloat16.\n")
     print("| Work | Target | Median (range) | Met | Detail |\n|---|---|---|---|---|", flush=True)
     for name in sorted(names, key=list(BENCHMARKS).index):
         if name != "ingest":  # As in a trial, and for the baseline too. It cannot be undone.

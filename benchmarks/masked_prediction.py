@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from scipy.fft import dct, idct
 
+from benchmarks.methods_table import PROBE, SPLIT
 from raysleep.data.blocks import MemoryBlocks
 from raysleep.data.feed import batches
 from raysleep.data.splits import split_subjects
@@ -20,7 +21,6 @@ from raysleep.data.store import Store
 from raysleep.methods.masked_prediction import MaskedPrediction, masked_error
 from raysleep.search.space.dotted_keys import changed
 from raysleep.search.space.loading import parse_assignments
-from raysleep.search.space.spaces import ProbeSettings
 from raysleep.search.tune.objective import Objective
 from raysleep.stages import parse_stages
 from raysleep.training.assembly import make_recipe
@@ -63,10 +63,10 @@ def main() -> None:
     options = parser.parse_args()
     torch.set_num_threads(1)
     store = Store.open(options.store)
-    split, channels = split_subjects(store), len(store.manifest.channels)
+    split, channels = split_subjects(store, SPLIT), len(store.manifest.channels)
     train = MemoryBlocks(store, split.train)
     held_out = MemoryBlocks(store, split.test if options.test else split.validation)
-    objective = Objective(train, held_out, parse_stages("W,N3"), ProbeSettings(train=2000))
+    objective = Objective(train, held_out, parse_stages("W,N3"), PROBE)
     values = {"method": "masked-prediction", "batch_size": 64, "steps": max(options.steps)}
     recipe = make_recipe(changed(values, parse_assignments(options.set)), quick=True)
     trainer = Trainer(recipe, channels)

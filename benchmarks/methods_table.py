@@ -2,7 +2,7 @@
 
     python -m benchmarks.methods_table STORE [METHOD ...] [--steps 200] [--set KEY=VALUE] [--test]
 
-Small sizes, batches of 64, Adam at 1e-3, three seeds, and the validation subjects of the default
+Small sizes, batches of 64, Adam at 1e-3, three seeds, and the validation subjects of one fixed
 split. A setting that was chosen on those is confirmed with --test, on the test subjects.
 """
 
@@ -13,7 +13,7 @@ from statistics import fmean
 import torch
 
 from raysleep.data.blocks import MemoryBlocks
-from raysleep.data.splits import split_subjects
+from raysleep.data.splits import SplitSettings, split_subjects
 from raysleep.data.store import Store
 from raysleep.methods import METHODS
 from raysleep.search.space.dotted_keys import changed
@@ -26,6 +26,8 @@ from raysleep.training.local import training_batches
 from raysleep.training.loop import Trainer
 from raysleep.training.recipe import Recipe
 
+SPLIT = SplitSettings(cover_stages=False)
+PROBE = ProbeSettings(train=2000, folds=1)
 CHANGES = {"fpt": {"normalisation": "epoch"}}
 """Otherwise each method has its defaults and its own encoder."""
 COLUMNS = ("Method", "Encoder", "Seeds", "Mean", "Untrained", "Band power", "Rank", "Loss", "CPU s")
@@ -56,10 +58,10 @@ def main() -> None:
     options = parser.parse_args()
     torch.set_num_threads(1)
     store = Store.open(options.store)
-    split, channels = split_subjects(store), len(store.manifest.channels)
+    split, channels = split_subjects(store, SPLIT), len(store.manifest.channels)
     train = MemoryBlocks(store, split.train)
     held_out = MemoryBlocks(store, split.test if options.test else split.validation)
-    objective = Objective(train, held_out, parse_stages("W,N3"), ProbeSettings(train=2000))
+    objective = Objective(train, held_out, parse_stages("W,N3"), PROBE)
     print(f"| {' | '.join(COLUMNS)} |\n{'|---' * len(COLUMNS)}|")
     for method in options.methods:
         values = {"method": method, "batch_size": 64, "steps": options.steps}

@@ -13,6 +13,7 @@ from raysleep.io.locations import Location
 from raysleep.results.records import Trial
 from raysleep.training.assembly import make_recipe
 from raysleep.training.loop import Trainer
+from raysleep.training.precision import cpu_precision
 
 TRIALS = 16
 SECONDS = 60
@@ -20,7 +21,8 @@ SECONDS = 60
 
 def measure(folder: Path) -> Iterator[Row]:
     store = simulate(Location.of(folder / "store"))
-    training, batch = Trainer(make_recipe({"batch_size": 256}), 1), torch.randn(256, 1, 3000)
+    recipe = make_recipe({"batch_size": 256, "precision": cpu_precision()})
+    training, batch = Trainer(recipe, 1), torch.randn(256, 1, 3000)
     steps = round(SECONDS / median(interleave(5, lambda: training.update(batch))[0]))
     budget = ("--trials", TRIALS, "--max-steps", steps, "--set", "batch_size=256")
     search = run_search("severity", store.location, folder, "overhead", *budget, "--set", "rungs=1")
@@ -30,7 +32,7 @@ def measure(folder: Path) -> Iterator[Row]:
         f"of {total:,.0f} core-seconds, {trained:,.0f} trained, {probed:.0f} probed, and "
         f"{total - trained - probed:.0f} went to starting, Ray, MLflow, the report and idle cores"
     )
-    yield Row("Ray, MLflow and probes, 16 trials", 0.15, [1 - trained / total], detail, True, True)
+    yield Row("Ray, MLflow and probes, 16 trials", 0.08, [1 - trained / total], detail, True, True)
 
 
 def _training_seconds(trial: Trial) -> float:

@@ -10,13 +10,20 @@ import mne
 import numpy as np
 import torch
 from torch.nn import functional as F
-from torch.utils.flop_counter import FlopCounterMode
 
 from benchmarks.baseline.augmentations import view
 from benchmarks.baseline.fpt import Stager, extractor
 from benchmarks.baseline.neuronet import FrameByFrame
 from benchmarks.baseline.script import Script
-from benchmarks.timing import Row, against, interleave, ratios, speed_up
+from benchmarks.timing import (
+    Row,
+    against,
+    interleave,
+    ratios,
+    rows_by_precision,
+    speed_up,
+    usable_precisions,
+)
 from raysleep.data.blocks import MemoryBlocks
 from raysleep.data.simulate import simulate
 from raysleep.evaluation.conditions import FeatureSource
@@ -27,6 +34,7 @@ from raysleep.ingest.pipeline import ingest_recordings
 from raysleep.io.locations import Location
 from raysleep.methods.sines import Sines
 from raysleep.training.assembly import build_encoder, make_recipe
+from raysleep.training.compute import step_flops
 from raysleep.training.local import training_batches
 from raysleep.training.loop import Trainer
 
@@ -42,7 +50,7 @@ def chain(folder: Path) -> Iterator[Row]:
     pool, chances = x[:, 0].numpy(), dict.fromkeys(training.recipe.augmentations, 0.6)
     yield speed_up(
         "The five-augmentation chain",
-        10,
+        15,
         21,
         lambda: [np.stack([view(row, pool, chances, rng) for row in pool]) for _ in range(2)],
         lambda: [training.augment(x, training.generator) for _ in range(2)],
@@ -50,26 +58,31 @@ def chain(folder: Path) -> Iterator[Row]:
 
 
 def simplesleepnet(folder: Path) -> Iterator[Row]:
-    store, recipe = simulate(Location.of(folder), people=8), make_recipe({"batch_size": BATCH})
-    script = Script(
-        np.concatenate([n.normalised("recording")[:, 0] for n in store.nights()]), recipe
+    """The script runs in float32, as the authors' does. A last row gives it autocast too."""
+    store = simulate(Location.of(folder), people=8)
+    blocks, square = MemoryBlocks(store, store.subjects), torch.randn(2048, 2048)
+    signals = np.concatenate([night.normalised("recording")[:, 0] for night in store.nights()])
+    precisions, works = usable_precisions(), {"product": lambda: square @ square}
+    for precision in precisions:
+        recipe = make_recipe({"batch_size": BATCH, "precision": precision})
+        trainer = Trainer(recipe, 1)
+        batches = training_batches(trainer, blocks)
+        works[f"script {precision}"] = Script(signals, recipe).step
+        works[precision] = lambda trainer=trainer, batches=batches: trainer.update(next(batches))
+    seconds = dict(zip(works, interleave(5, *works.values()), strict=True))
+    slow = seconds["script float32"]
+    measured = {p: (ratios(slow, seconds[p]), against(slow, seconds[p])) for p in precisions}
+    peak = 2 * 2048**3 / median(seconds["product"])
+    share = step_flops(recipe) / median(seconds["float32"]) / peak
+    values, detail = measured["float32"]
+    measured["float32"] = (
+        values,
+        f"{detail}; {share:.0%} of the {peak / 1e9:.0f} GFLOP/s of a large product",
     )
-    training = Trainer(recipe, 1)
-    batches, square = (
-        training_batches(training, MemoryBlocks(store, store.subjects)),
-        torch.randn(2048, 2048),
-    )
-    slow, fast, product = interleave(
-        5, script.step, lambda: training.update(next(batches)), lambda: square @ square
-    )
-    with FlopCounterMode(display=False) as counter:
-        training.update(next(batches))
-    peak, rate = 2 * 2048**3 / median(product), counter.get_total_flops() / median(fast)
-    detail = (
-        f"{against(slow, fast)}; {rate / 1e9:.0f} GFLOP/s, "
-        f"{rate / peak:.0%} of the matrix-multiply rate of {peak / 1e9:.0f}"
-    )
-    yield Row("A whole SimpleSleepNet step", 2.5, ratios(slow, fast), detail)
+    yield from rows_by_precision("A SimpleSleepNet step", 10, 7, measured)
+    if "bfloat16" in precisions:
+        own = seconds["script bfloat16"]
+        yield Row("The script's own step in bfloat16", None, ratios(slow, own), against(slow, own))
 
 
 def synthesis(folder: Path) -> Iterator[Row]:

@@ -1,9 +1,11 @@
 """Measuring two things side by side, and a row of the table."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
+
+from raysleep.training.precision import cpu_has_bfloat16
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,8 @@ class Row:
     percent: bool = False
 
     def cells(self) -> list[str]:
+        if not self.values:
+            return [self.work, "", "not measured", "", self.detail]
         middle = median(self.values)
         target = verdict = ""
         if self.target is not None:
@@ -29,6 +33,22 @@ class Row:
 
     def _text(self, value: float) -> str:
         return f"{value * 100:.3g}%" if self.percent else f"{value:.3g}×"
+
+
+def usable_precisions() -> list[str]:
+    return ["bfloat16", "float32"] if cpu_has_bfloat16() else ["float32"]
+
+
+def rows_by_precision(
+    work: str,
+    with_bfloat16: float,
+    without: float,
+    measured: Mapping[str, tuple[Sequence[float], str]],
+) -> Iterator[Row]:
+    """A row for each of the two targets, from the values and detail of each usable precision."""
+    for precision, target in (("bfloat16", with_bfloat16), ("float32", without)):
+        values, detail = measured.get(precision, ((), "this CPU lacks bfloat16"))
+        yield Row(f"{work}, in {precision}", target, values, detail)
 
 
 def interleave(rounds: int, *works: Callable[[], object]) -> list[list[float]]:

@@ -29,13 +29,16 @@ class Script:
         torch.manual_seed(recipe.seed)
         self.encoder = PaperNetwork(**recipe.encoder.settings)
         self.temperature = recipe.method.settings["temperature"]
+        self.autocast = recipe.precision == "bfloat16"
         self.optimiser = torch.optim.Adam(self.encoder.parameters(), recipe.optimiser.lr)
         loader = DataLoader(Pairs(signals, recipe), recipe.batch_size, shuffle=True, drop_last=True)
         self.batches = (batch for _ in iter(int, 1) for batch in loader)
 
     def step(self) -> float:
         first, second = next(self.batches)
-        loss = nt_xent(torch.cat([self.encoder(first), self.encoder(second)]), self.temperature)
+        with torch.autocast("cpu", torch.bfloat16, enabled=self.autocast):
+            embeddings = torch.cat([self.encoder(first), self.encoder(second)])
+        loss = nt_xent(embeddings.float(), self.temperature)
         self.optimiser.zero_grad()
         loss.backward()
         self.optimiser.step()

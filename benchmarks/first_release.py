@@ -1,0 +1,22 @@
+"""Version 0.1's source, taken from the repository's history, to run beside today's."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+COMMIT = "68a1535"
+ROOT = Path(__file__).parents[1]
+
+
+def environments(folder: Path) -> tuple[dict[str, str], dict[str, str]]:
+    """The variables under which a process in `folder` imports version 0.1, and today's."""
+    source = folder / COMMIT
+    words = ["git", "-C", ROOT, "archive", COMMIT, "raysleep", "search_spaces"]
+    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(words))) as archive:
+        archive.extractall(source, filter="data")
+    for package in (source / "raysleep", ROOT / "raysleep"):  # As an installation would have it.
+        subprocess.run([sys.executable, "-m", "compileall", "-qq", package], check=True)
+    return {**os.environ, "PYTHONPATH": str(source)}, {**os.environ, "PYTHONPATH": str(ROOT)}
