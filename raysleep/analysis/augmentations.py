@@ -10,6 +10,8 @@ from raysleep.analysis.regression import Fit
 from raysleep.results.records import Trial
 
 INTERVAL = {"low": pl.Float64, "high": pl.Float64}
+TRIALS_PER_WEIGHT = 3
+"""With fewer, a fit follows the noise."""
 
 
 class Chances:
@@ -32,9 +34,12 @@ class Chances:
         """The weight of `own` with its interval; None where the trials cannot single it out."""
         base = np.column_stack([np.ones(len(own)), others])
         fit = Fit.of(np.column_stack([base, own]), self.y)
-        if fit.rank == Fit.of(base, self.y).rank:
+        if fit.rank == Fit.of(base, self.y).rank or len(own) < TRIALS_PER_WEIGHT * fit.rank:
             return [None] * 3
-        return [float(value[0]) for value in fit.estimate(np.eye(len(fit.weights))[-1:])]
+        weight, low, high = (float(v[0]) for v in fit.estimate(np.eye(len(fit.weights))[-1:]))
+        if not -1 <= low <= high <= 1:  # That is wider than any two scores can differ.
+            return [None] * 3
+        return [weight, low, high]
 
     def ranking(self) -> pl.DataFrame:
         rows = []

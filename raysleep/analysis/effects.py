@@ -64,6 +64,8 @@ class Model:
     term: Term
     others: np.ndarray
     y: np.ndarray
+    holds_others: bool
+    """False if there are too few trials for that, so that the term stands alone."""
 
     @classmethod
     def of(cls, table: pl.DataFrame, parameters: Mapping[str, Parameter], key: str) -> "Model":
@@ -78,9 +80,10 @@ class Model:
             and not rows[name].has_nulls()
         ]
         others = np.hstack([np.ones((len(rows), 1)), *rest])
-        if 2 * others.shape[1] > len(rows):
-            others = others[:, :1]
-        return cls(term, others, rows["score"].to_numpy())
+        holds_others = 2 * others.shape[1] <= len(rows)
+        return cls(
+            term, others if holds_others else others[:, :1], rows["score"].to_numpy(), holds_others
+        )
 
     @property
     def own(self) -> np.ndarray:
@@ -97,24 +100,44 @@ class Model:
 
 
 def importance(table: pl.DataFrame, parameters: Mapping[str, Parameter]) -> pl.DataFrame:
-    """A row a parameter. `best` is given only where the `finding` is that it matters."""
+    """A row per parameter. `best` is given only where the `finding` is that it matters.
+
+    A parameter is judged only with the others held level, or it would take credit for theirs.
+    """
     counts = {key: table[key].count() for key in parameters}
     models = {key: Model.of(table, parameters, key) for key in parameters if counts[key] >= FEWEST}
-    found = {key: added_value(model.others, model.own, model.y) for key, model in models.items()}
+    found = {k: added_value(m.others, m.own, m.y) for k, m in models.items() if m.holds_others}
     tested = {key: result for key, result in found.items() if result}
     adjusted = dict(zip(tested, holm([p for _, p in tested.values()]), strict=True))
+    shares = _shares(table, {key: (models[key], share) for key, (share, _) in tested.items()})
     rows: list[tuple[object, ...]] = []
     for key, count in counts.items():
         if key not in tested:
             rows.append((key, count, None, None, "too few trials", None))
         elif adjusted[key] >= LEVEL:
-            rows.append((key, count, tested[key][0], adjusted[key], "no clear effect", None))
+            rows.append((key, count, shares.get(key), adjusted[key], "no clear effect", None))
         else:
             best = models[key].effect().sort("score")["value"][-1]
             text = _as_text(best, whole=table[key].dtype.is_integer())
-            rows.append((key, count, tested[key][0], adjusted[key], "matters", text))
+            rows.append((key, count, shares.get(key), adjusted[key], "matters", text))
     result = pl.DataFrame(rows, IMPORTANCE, orient="row")
     return result.sort("importance", descending=True, nulls_last=True)
+
+
+def _shares(table: pl.DataFrame, found: Mapping[str, tuple[Model, float]]) -> dict[str, float]:
+    """Shares of the variance of all trials, which add up to at most 1.
+
+    `found` has each one's share among the trials to which it applies. A sum gets none, since its
+    share is already that of its terms.
+    """
+    whole = len(table) * float(table["score"].to_numpy().var()) if found else 0.0
+    shares = {
+        key: share * len(model.y) * float(model.y.var()) / (whole or 1)
+        for key, (model, share) in found.items()
+        if model.term.parameter.kind != "sum"
+    }
+    total = max(1.0, sum(shares.values()))  # Correlated parameters can mask each other.
+    return {key: share / total for key, share in shares.items()}
 
 
 def _as_text(value: object, whole: bool) -> str:

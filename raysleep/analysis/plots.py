@@ -8,6 +8,7 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from raysleep.analysis.effects import FEWEST, Model, Term
+from raysleep.analysis.noise import seed_noise
 from raysleep.analysis.search import Search
 from raysleep.analysis.verdict import ARMS
 from raysleep.figures import (
@@ -21,6 +22,7 @@ from raysleep.figures import (
     make_figure,
     plain,
 )
+from raysleep.plurals import counted
 
 SCORE = "Validation macro-F1"
 PANELS = 6
@@ -32,7 +34,7 @@ def focus(search: Search) -> DisplayFigure | None:
     """The figure that the space calls for: a grid of two choices, or the score along each key."""
     table = search.scores()
     keys = [key for key in search.record.focus or search.parameters if table[key].count()]
-    if not keys:
+    if not keys or not search.standings:
         return None
     subject = keys[0] if len(keys) == 1 else "each setting"
     if len(keys) > PANELS:
@@ -98,6 +100,7 @@ def _along(axes: Axes, search: Search, key: str) -> None:
     log = Term(seen, search.parameters[key]).is_log and np.ptp(np.log10(seen.to_numpy())) >= 1
     axes.set(xlabel=plain(key), ylabel=SCORE, xscale="log" if log else "linear")
     _baselines(axes, search)
+    _noise(axes, search, search.standings[0].score)
 
 
 def _ranked(axes: Axes, search: Search, key: str) -> None:
@@ -112,6 +115,7 @@ def _ranked(axes: Axes, search: Search, key: str) -> None:
     axes.set(xlabel=SCORE, ylabel=plain(key), ylim=(-0.6, len(groups) - 0.4))
     axes.grid(axis="y", alpha=0.3)
     _baselines(axes, search, upright=True)
+    _noise(axes, search, table["score"].to_numpy().max(), upright=True)
 
 
 def _grid(search: Search, table: pl.DataFrame, down: str, across: str) -> DisplayFigure:
@@ -129,7 +133,10 @@ def _grid(search: Search, table: pl.DataFrame, down: str, across: str) -> Displa
     axes.set_yticks(range(len(rows)), [plain(name) for name in rows])
     axes.set(xlabel=plain(across), ylabel=plain(down))
     beside = [f"{ARMS[arm]} has {score:.3f}" for arm, score in search.summary.baselines.items()]
-    axes.set_title(f"Beside the best, {' and '.join(beside)}" if beside else "", fontsize=10)
+    lines = [f"Beside the best, {' and '.join(beside)}"] if beside else []
+    if noise := seed_noise(search):
+        lines.append(f"The seed alone moves a score by about ±{2 * noise.deviation:.3f}")
+    axes.set_title("\n".join(lines), fontsize=10)
     return figure
 
 
@@ -167,11 +174,12 @@ def curves(search: Search) -> DisplayFigure | None:
         )
         scores = list(trial.rung_scores), list(trial.rung_scores.values())
         panels[1].plot(*scores, "o-", color=colour, alpha=alpha, markersize=4, label=label)
-    panels[0].set(xlabel="Step", ylabel="Pretext loss (not comparable across trials)")
+    panels[0].set(xlabel="Step", ylabel="Pretext loss (ranks nothing)")
     equal_compute = any(trial.budgets for trial in search.records)
     budget = "Compute, in steps of the control" if equal_compute else "Step"
     panels[1].set(xlabel=budget, ylabel=SCORE, xlim=(0, None))
     _baselines(panels[1], search)
+    _noise(panels[1], search, search.standings[0].score)
     _legend(figure, panels)
     return figure
 
@@ -185,6 +193,7 @@ def progress(search: Search) -> DisplayFigure | None:
     axes.scatter(
         table["core_seconds"], table["score"], 20, GREY, label="a trial at the full budget"
     )
+    _noise(axes, search, table["best"][-1])
     axes.set(xlabel="Core-seconds in trials", ylabel=SCORE, xlim=(0, None))
     _legend(figure, [axes])
     return figure
@@ -212,6 +221,17 @@ def _baselines(axes: Axes, search: Search, upright: bool = False) -> None:
         )
 
 
+def _noise(axes: Axes, search: Search, best: float, upright: bool = False) -> None:
+    """A band around the best score. A trial within it may trail by its seed alone."""
+    if noise := seed_noise(search):
+        reach = 2 * noise.deviation
+        label = (
+            f"seed noise around the best: ±{reach:.3f} (2 s.d., {counted(noise.repeats, 'repeat')})"
+        )
+        span = axes.axvspan if upright else axes.axhspan
+        span(best - reach, min(1, best + reach), color=GREY, alpha=0.15, linewidth=0, label=label)
+
+
 def _legend(figure: DisplayFigure, panels: list[Axes]) -> None:
     entries = {
         text: mark
@@ -219,5 +239,5 @@ def _legend(figure: DisplayFigure, panels: list[Axes]) -> None:
         for mark, text in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(
-        entries.values(), entries.keys(), loc="outside lower center", ncols=3, frameon=False
+        entries.values(), entries.keys(), loc="outside lower center", ncols=2, frameon=False
     )

@@ -1,6 +1,9 @@
 """`report.html`: one self-contained page, with its figures and leaderboard as files beside it."""
 
 import base64
+import hashlib
+import json
+from importlib.resources import files
 from typing import Any
 
 import jinja2
@@ -8,14 +11,18 @@ import polars as pl
 import yaml
 
 from raysleep.analysis import plots
+from raysleep.analysis.answer import answer
+from raysleep.analysis.noise import seed_noise
+from raysleep.analysis.recipes import describe_finalist
 from raysleep.analysis.search import Search
-from raysleep.analysis.stager import readable_options, readable_scores
-from raysleep.analysis.verdict import verdict
+from raysleep.analysis.stager import readable_options, readable_scores, stager_verdict
+from raysleep.analysis.verdict import evidence, what_mattered
 from raysleep.evaluation.plots import confusion_matrix, latent_maps
 from raysleep.results.folder import SearchFolder
 from raysleep.stages import STAGES
 
-ROWS = 100
+ROWS = 2000
+"""The most trials that the page lists. leaderboard.csv has them all."""
 FORMULA_MARKS = r"^(\s*[=+\-@]|[\t\r])"
 
 
@@ -46,12 +53,20 @@ def write_report(folder: SearchFolder) -> None:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    pages.filters |= {"cell": _cell, "filled": _filled}
+    pages.filters |= {"cell": _cell, "filled": _filled, "json": json.dumps}
+    script = (files("raysleep.analysis") / "trials.js").read_text("utf-8")
     best = folder.location / "best.yaml"
     page = pages.get_template("report.html.jinja").render(
         search=search,
         record=search.record,
-        verdict=verdict(search),
+        answer=answer(search),
+        evidence=evidence(search),
+        stager_verdict=stager_verdict(search.stager) if search.stager else [],
+        what_mattered=what_mattered(search) if search.standings else [],
+        noise=seed_noise(search),
+        trials=ranked.head(ROWS).to_dicts(),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         images=images,
         tables=_tables(search),
         recipe=best.read().decode() if best.exists() else "",
@@ -73,31 +88,15 @@ def _tables(search: Search) -> dict[str, list[dict[str, Any]]]:
     )
     pairs = search.synergy().drop_nulls("together")
     comparing = len(varied) > 1 and len(search.scores()) >= 10
-    repeated = any(standing.repeats > 1 for standing in search.standings)
     return {
-        "leaderboard": [
-            {
-                "trial": standing.trial,
-                "score": standing.score,
-                "steps": standing.steps,
-                **({"seeds": standing.repeats} if repeated else {}),
-                **{
-                    key.removeprefix("augmentations."): standing.params.get(key)
-                    for key in search.parameters
-                },
-                "status": "collapsed"
-                if standing.collapsed
-                else search.records[standing.trial].status,
-            }
-            for standing in search.standings[:ROWS]
-        ],
         "failed": search.trials.filter(status="failed")
         .select("trial", "reason")
-        .head(ROWS)
+        .head(100)
         .to_dicts(),
         "finalists": [
             {
-                "recipe": finalist.label,
+                "finalist": finalist.label,
+                "recipe": describe_finalist(search, finalist),
                 "validation, by seed": ", ".join(f"{score:.3f}" for score in finalist.scores),
                 "mean": finalist.validation,
                 "test": finalist.test,
@@ -107,7 +106,7 @@ def _tables(search: Search) -> dict[str, list[dict[str, Any]]]:
         ],
         "stager": readable_scores(search.stager) if search.stager else [],
         "stager_options": readable_options(search.stager) if search.stager else [],
-        "importance": search.importance().to_dicts(),
+        "importance": search.importance().drop_nulls("p").to_dicts(),
         "augmentations": varied.to_dicts() if comparing else [],
         "pairs": pairs.to_dicts() if comparing else [],
     }

@@ -12,7 +12,9 @@ from raysleep.analysis import effects
 from raysleep.analysis.augmentations import Chances
 from raysleep.display import html_summary, html_table
 from raysleep.errors import UserError, unknown
+from raysleep.evaluation.metrics.statistics import about_recipes
 from raysleep.evaluation.result import Evaluation, compare_scores, read_evaluation
+from raysleep.io.locations import Location
 from raysleep.results.folder import SearchFolder
 from raysleep.results.records import Finalist, Parameter, Value, leaderboard
 from raysleep.results.tables import curves_table, trials_table
@@ -58,7 +60,7 @@ def load_search(
         return Search(SearchFolder.find(name_or_path, workspace))
     place = Workspace.find(workspace)
     if not (folders := SearchFolder.all(place)):
-        raise UserError(f"{place.searches} holds no search. Run `raysleep search severity` first.")
+        raise UserError(f"{place.searches} holds no search. Run `raysleep search auto` first.")
     return Search(folders[-1])
 
 
@@ -124,7 +126,7 @@ class Search:
         return read_report(self.folder.location / stager.folder) if stager else None
 
     def verdict(self) -> list[str]:
-        """What won, by how much, and whether that is real, as plain sentences."""
+        """Which recipe to use, whether it is really better, and the evidence, as sentences."""
         from raysleep.analysis.verdict import verdict  # That module builds on this class.
 
         return verdict(self)
@@ -174,6 +176,10 @@ class Search:
     def evaluation(self, finalist: Finalist | None = None) -> Evaluation:
         """All that a finalist's evaluation found; by default the best one's."""
         return read_evaluation(self.folder.location / (finalist or self._winner()).evaluation)
+
+    def seed_folder(self, finalist: Finalist, seed: int) -> Location:
+        """The folder of a finalist's encoder for one of its fresh seeds."""
+        return (self.folder.location / finalist.evaluation).parent / f"seed-{seed}"
 
     def _winner(self) -> Finalist:
         if not self.summary.finalists:
@@ -265,6 +271,7 @@ class Search:
         comparison = compare_scores(
             *([s.evaluation().parts["validation"]["model"]] for s in (other, self))
         )
+        comparison = about_recipes(comparison)
         if self.record.rungs[-1] != other.record.rungs[-1]:
             return f"{comparison}, at unequal budgets"
         return str(comparison)

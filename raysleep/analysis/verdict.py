@@ -1,31 +1,32 @@
-"""What won, by how much, and whether that is real, in plain words."""
+"""A search's verdict: the answer, and then the statistics that it rests on."""
 
-from raysleep.analysis.effects import FEWEST
+from raysleep.analysis.answer import answer
 from raysleep.analysis.search import Search
 from raysleep.analysis.stager import stager_verdict
-from raysleep.evaluation.metrics.statistics import Comparison
+from raysleep.evaluation.metrics.statistics import Comparison, about_recipes
 from raysleep.plurals import counted
 
-FEWEST_SUBJECTS = 6
-"""With fewer, not even a win on every subject is beyond chance."""
 ARMS = {"untrained": "the untrained encoder", "band_power": "band power"}
 
 
 def verdict(search: Search) -> list[str]:
-    sentences = []
-    if search.simulated:
-        sentences.append("These are SIMULATED nights: they say nothing about real EEG.")
-    if search.summary.state in ("running", "interrupted"):
-        ended = sum(trial.status != "running" for trial in search.records)
-        sentences.append(
-            f"The search is {search.summary.state}, at {ended} of {search.record.trials} trials."
-        )
+    """All of it as sentences: warnings, answers, next steps, evidence, and what mattered."""
+    found = answer(search)
+    sentences = [*found.warnings, *(" ".join(pair) for pair in found.findings.items())]
+    sentences += [f"{step.reason} {step.command}".strip() for step in found.steps]
     if not search.standings:
-        return [*sentences, "No trial has reached a score."]
-    outcome = _confirmed(search) if search.summary.finalists else _unconfirmed(search)
+        return sentences
+    sentences += evidence(search)
     if search.stager:
         sentences += stager_verdict(search.stager)
-    return [*sentences, *outcome, *_what_mattered(search)]
+    return [*sentences, *what_mattered(search)]
+
+
+def evidence(search: Search) -> list[str]:
+    """The scores, intervals and tests behind the answer."""
+    if not search.standings:
+        return []
+    return _confirmed(search) if search.summary.finalists else _unconfirmed(search)
 
 
 def _unconfirmed(search: Search) -> list[str]:
@@ -35,8 +36,7 @@ def _unconfirmed(search: Search) -> list[str]:
     kind = "cross-validation" if folds > 1 else "validation"
     return [
         f"Trial {best.trial} leads with a {kind} macro-F1 of {best.score:.3f} at step "
-        f"{best.steps:,}" + (f"; {' and '.join(baselines)}." if baselines else "."),
-        "It was not confirmed on fresh seeds, and the best of many trials is overrated.",
+        f"{best.steps:,}" + (f"; {' and '.join(baselines)}." if baselines else ".")
     ]
 
 
@@ -55,35 +55,30 @@ def _confirmed(search: Search) -> list[str]:
         subjects, score = len(tested["model"].people), tested["model"].headline
         tested_on = counted(subjects, "test subject")
         sentences.append(f"On {tested_on}, {winner.label} scores {score} with its probe.")
-        sentences += [
-            f"Against {name}, at {tested[arm].macro_f1:.3f}: {evaluation.comparisons['test'][arm]}."
-            for arm, name in ARMS.items()
-        ]
-        if subjects < FEWEST_SUBJECTS:
-            sentences.append(
-                f"No difference can be called clear on fewer than {FEWEST_SUBJECTS} subjects."
-            )
+        for arm, name in ARMS.items():
+            comparison = about_recipes(evaluation.comparisons["test"][arm])
+            sentences.append(f"Against {name}, at {tested[arm].macro_f1:.3f}: {comparison}.")
     return sentences
 
 
 def _describe(comparison: Comparison) -> str:
     if comparison.seeds > 1:
         return str(comparison)
-    return (
-        f"no clear difference ({comparison.difference:+.3f}, but one seed each cannot tell a "
-        "recipe from luck; --set confirmations=3 can)"
-    )
+    return f"no clear difference ({comparison.difference:+.3f}, on one seed each)"
 
 
-def _what_mattered(search: Search) -> list[str]:
+def what_mattered(search: Search) -> list[str]:
     rows = search.importance().to_dicts()
     found = [f"{row['parameter']} (best: {row['best']})" for row in rows if row["best"] is not None]
+    tested = [row["parameter"] for row in rows if row["p"] is not None]
     if found:
         return [f"What mattered at step {search.budget():,}: {', '.join(found)}."]
-    if any(row["p"] is not None for row in rows):
-        return [f"No setting had a clear effect at step {search.budget():,}."]
     if not rows:
         return []
-    return [
-        f"Too few trials to say which settings matter: that takes {FEWEST}, and repeats in a grid."
-    ]
+    if len(tested) == len(rows):
+        return [f"No setting had a clear effect at step {search.budget():,}."]
+    too_few = (
+        "Too few trials to say which settings matter: that takes four or five per setting, and "
+        "repeats in a grid."
+    )
+    return [f"{too_few} No clear effect was found for {', '.join(tested)}." if tested else too_few]

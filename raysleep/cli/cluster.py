@@ -6,9 +6,13 @@ from raysleep.cli.terminal import say
 
 
 def command(
-    port: Annotated[int, Option(min=1, max=65535, help="The job server's port.")] = 8265,
-    cpus: Annotated[int | None, Option(min=1, help="Default: all of this machine's.")] = None,
-    gpus: Annotated[int | None, Option(min=0, help="Default: all of this machine's.")] = None,
+    port: Annotated[int, Option(min=1, max=65535, help="Take jobs on this port.")] = 8265,
+    cpus: Annotated[
+        int | None, Option(min=1, help="Give Ray this many CPUs. Default: all of this machine's.")
+    ] = None,
+    gpus: Annotated[
+        int | None, Option(min=0, help="Give Ray this many GPUs. Default: all of this machine's.")
+    ] = None,
 ) -> None:
     """Run a Ray head on loopback for `ray job submit`, until Ctrl-C."""
     from raysleep.runtime.head import serve

@@ -8,7 +8,10 @@ from raysleep.cli import flags
 def command(
     data: Annotated[
         str | None,
-        Option(metavar="STORE", help="A store that each node must read. Default: RAYSLEEP_DATA."),
+        Option(
+            metavar="STORE",
+            help="Check that every node can read this store. Default: RAYSLEEP_DATA.",
+        ),
     ] = None,
     workspace: flags.Workspace = None,
 ) -> None:

@@ -8,7 +8,7 @@ from raysleep.cli.terminal import say
 
 def command(
     model: flags.Model,
-    out: Annotated[str, Option(metavar="FILE.onnx", help="It takes normalised epochs.")],
+    out: Annotated[str, Option(metavar="FILE.onnx", help="Write the ONNX model to this file.")],
     workspace: flags.Workspace = None,
     force: flags.Force = False,
 ) -> None:

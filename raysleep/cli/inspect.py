@@ -6,9 +6,12 @@ from raysleep.errors import UserError
 
 
 def command(
-    store: Annotated[str, Argument(help="A folder or URI from `ingest` or `simulate`.")],
+    store: Annotated[
+        str, Argument(help="Show this store, a folder or URI that `ingest` or `simulate` wrote.")
+    ],
     file: Annotated[
-        str | None, Argument(help="Where --report writes. Default: the store's name, here.")
+        str | None,
+        Argument(help="With --report, write to this file. Default: one in the current folder."),
     ] = None,
     everyone: Annotated[
         bool, Option("--all", help="List every subject and draw every night, however many.")

@@ -14,7 +14,9 @@ KINDS = ("spaces", "encoders", "methods", "augmentations", "supervised")
 
 
 def command(
-    kind: Annotated[str | None, Argument(help=f"One of {', '.join(KINDS)}. Default: all.")] = None,
+    kind: Annotated[
+        str | None, Argument(help=f"Show only one kind: {', '.join(KINDS)}. Default: all.")
+    ] = None,
 ) -> None:
     """Show the spaces, encoders, methods, augmentations and supervised networks."""
     if kind not in (None, *KINDS):

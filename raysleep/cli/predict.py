@@ -9,11 +9,21 @@ from raysleep.cli import flags
 def command(
     model: flags.Model,
     recording: Annotated[
-        list[Path], Argument(help="Nights, in any format that `ingest` reads, or folders of them.")
+        list[Path], Argument(help="Stage these recordings, or all recordings in these folders.")
     ],
-    out: Annotated[str, Option(metavar="FILE.csv", help="A row for every 30 seconds.")],
+    out: Annotated[
+        str,
+        Option(
+            metavar="FILE.csv",
+            help="Write the stages to this file, with a row for every 30 seconds.",
+        ),
+    ],
     channel: Annotated[
-        list[str] | None, Option(help="The recording's name for the model's channel. Repeatable.")
+        list[str] | None,
+        Option(
+            help="Give the model this channel, if the recording names it differently. Repeat it "
+            "for several."
+        ),
     ] = None,
     plot: Annotated[
         str | None,
@@ -26,7 +36,8 @@ def command(
         str | None, Option(metavar="FILE.parquet", help="Also write the encoder's embeddings.")
     ] = None,
     statistics: Annotated[
-        str | None, Option(metavar="FILE.csv", help="Also write sleep statistics, a row per night.")
+        str | None,
+        Option(metavar="FILE.csv", help="Also write sleep statistics, with a row per night."),
     ] = None,
     workspace: flags.Workspace = None,
     force: flags.Force = False,

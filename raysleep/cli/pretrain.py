@@ -7,7 +7,8 @@ from raysleep.cli import flags
 
 def command(
     recipe: Annotated[
-        str, Argument(help="A recipe's YAML file, or a space, whose paper's setting is trained.")
+        str,
+        Argument(help="Train the recipe in this YAML file, or the default recipe of this space."),
     ],
     data: flags.Data = None,
     name: flags.Name = None,

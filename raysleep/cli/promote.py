@@ -6,12 +6,29 @@ from raysleep.cli import flags
 
 
 def command(
-    search: Annotated[str, Argument(help="A search's name in the workspace, or its folder.")],
+    search: Annotated[str, Argument(help="Name the search, or give its folder.")],
     top: Annotated[
         int | None,
-        Option("--top", "--promote", min=1, metavar="K", help="Finalists. Default: the space's."),
+        Option(
+            "--top",
+            "--promote",
+            min=1,
+            metavar="K",
+            help="Promote the best K recipes. Default: the space's number.",
+        ),
     ] = None,
-    data: Annotated[str | None, Option(metavar="STORE", help="The store, if it has moved.")] = None,
+    confirmations: Annotated[
+        int | None,
+        Option(
+            min=1,
+            metavar="N",
+            help="Train each finalist on this many fresh seeds. Default: the space's number.",
+        ),
+    ] = None,
+    data: Annotated[
+        str | None,
+        Option(metavar="STORE", help="Look for the search's store here, if it has moved."),
+    ] = None,
     workspace: flags.Workspace = None,
     workers_per_trial: flags.Workers = None,
     cpus_per_worker: flags.Cpus = None,
@@ -27,6 +44,7 @@ def command(
     promoted = promote(
         search,
         top=top,
+        confirmations=confirmations,
         data=data,
         workspace=workspace,
         workers_per_trial=workers_per_trial,

@@ -8,17 +8,17 @@ from raysleep.cli.terminal import say
 
 def command(
     search: Annotated[
-        str | None, Argument(help="A search's name, or its folder. Default: the newest.")
+        str | None,
+        Argument(help="Name the search, or give its folder. Default: the newest search."),
     ] = None,
     workspace: flags.Workspace = None,
 ) -> None:
     """Write a search's report as one HTML file, and print its verdict. It may still be running."""
     from raysleep.analysis.report import write_report
     from raysleep.analysis.search import load_search
-    from raysleep.analysis.verdict import verdict
+    from raysleep.cli.output.search import show_answer
 
     loaded = load_search(search, workspace)
     write_report(loaded.folder)
-    for sentence in verdict(loaded):
-        say(sentence)
+    show_answer(loaded)
     say(f"\n{loaded.folder.location / 'report.html'}")

@@ -4,34 +4,52 @@ from typer import Argument, Option
 
 from raysleep.cli import flags
 
-PAPERS = "simplesleepnet, benchmark, contrawr, neuronet or fpt; or a table's YAML file."
-ROW = "A row of your own: a method's name, a recipe's file, or a file of rows. Repeatable."
+PAPERS = "Name simplesleepnet, benchmark, contrawr, neuronet or fpt, or a table's YAML file."
+ROW = "Add a row for this method, recipe file or file of rows. Repeat it for several."
 
 
 def command(
     paper: Annotated[str | None, Argument(help=PAPERS)] = None,
     table: Annotated[
-        str | None, Option(metavar="N", help="Such as 2, B2 or fig3. Without it, they are listed.")
+        str | None,
+        Option(
+            metavar="N", help="Run this table, such as 2, B2 or fig3. Default: list the tables."
+        ),
     ] = None,
     data: Annotated[
-        str | None, Option(metavar="STORE", help="The store. Default: RAYSLEEP_DATA.")
+        str | None,
+        Option(metavar="STORE", help="Run the table on this store. Default: RAYSLEEP_DATA."),
     ] = None,
     out: Annotated[
-        str | None, Option(metavar="FOLDER", help="Default: one in the workspace.")
+        str | None,
+        Option(
+            metavar="FOLDER",
+            help="Write the table to this folder. Default: a new one in the workspace.",
+        ),
     ] = None,
     row: Annotated[list[str] | None, Option(metavar="METHOD|FILE", help=ROW)] = None,
     only: Annotated[
         list[str] | None,
-        Option(metavar="ROW", help="Run just this row of the paper's. Repeatable."),
+        Option(metavar="ROW", help="Run only this one of the paper's rows. Repeat it for several."),
     ] = None,
     cohort: Annotated[
-        str | None, Option(metavar="NAME", help="Which of the paper's datasets to compare with.")
+        str | None,
+        Option(
+            metavar="NAME", help="Compare with the paper's figures for this dataset, as in shhs."
+        ),
     ] = None,
     test_data: Annotated[
-        str | None, Option(metavar="STORE", help="The second store of a cross-dataset table.")
+        str | None,
+        Option(
+            metavar="STORE", help="Test on this second store, in a table that crosses datasets."
+        ),
     ] = None,
     other_people: Annotated[
-        bool, Option("--other-people", help="Equal names in --test-data are other subjects.")
+        bool,
+        Option(
+            "--other-people",
+            help="Treat the subjects of --test-data as unseen even if --data has the same names.",
+        ),
     ] = False,
     stages: flags.Stages = None,
     assignments: Annotated[
@@ -40,11 +58,17 @@ def command(
     ] = None,
     seed: flags.Seed = None,
     quick: Annotated[
-        bool, Option("--quick", help="Small networks and a few steps, to see that it runs.")
+        bool,
+        Option(
+            "--quick", help="Use small networks and a few steps, just to see that the table runs."
+        ),
     ] = False,
     reuse: Annotated[
         list[str] | None,
-        Option(metavar="FOLDER", help="Take equal encoders from this earlier table. Repeatable."),
+        Option(
+            metavar="FOLDER",
+            help="Reuse the encoders of the earlier table in this folder. Repeat it for several.",
+        ),
     ] = None,
     resume: flags.Resume = False,
     dry_run: flags.DryRun = False,
@@ -53,7 +77,8 @@ def command(
     cpus_per_worker: flags.Cpus = None,
     gpus_per_worker: flags.Gpus = None,
     concurrency: Annotated[
-        int | None, Option(min=1, help="Cells at once. Default: all that fit.")
+        int | None,
+        Option(min=1, help="Run this many of the table's cells at once. Default: as many as fit."),
     ] = None,
 ) -> None:
     """Run one of a paper's tables, and put our scores beside the paper's."""

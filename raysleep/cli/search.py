@@ -6,14 +6,19 @@ from raysleep.cli import flags
 
 
 def command(
-    space: Annotated[str, Argument(help="A name from `raysleep list`, or a YAML file.")],
+    space: Annotated[
+        str, Argument(help="Search this space: a name from `raysleep list`, or a YAML file.")
+    ],
     data: flags.Data = None,
     name: flags.Name = None,
     workspace: flags.Workspace = None,
-    trials: Annotated[int | None, Option(min=1, help="How many trials to run.")] = None,
+    trials: Annotated[
+        int | None, Option(min=1, help="Run this many trials. Default: the space's number.")
+    ] = None,
     max_steps: flags.MaxSteps = None,
     time_budget: Annotated[
-        str | None, Option(metavar="TIME", help="End the trials after, say, 90s, 20m or 2h.")
+        str | None,
+        Option(metavar="TIME", help="End the trials after this time, such as 90s, 20m or 2h."),
     ] = None,
     fit_in: Annotated[
         str | None,
@@ -23,7 +28,10 @@ def command(
     seed: flags.Seed = None,
     stages: flags.Stages = None,
     promote: Annotated[
-        int | None, Option(min=0, metavar="K", help="Confirm and register the best K; 0 for none.")
+        int | None,
+        Option(
+            min=0, metavar="K", help="Confirm and register the best K recipes, or none if K is 0."
+        ),
     ] = None,
     assignments: flags.Assignments = None,
     warm_start: Annotated[
@@ -40,7 +48,7 @@ def command(
     gpus_per_worker: flags.Gpus = None,
     concurrency: Annotated[
         int | None,
-        Option(min=1, help="Trials at once. Default: all that fit."),
+        Option(min=1, help="Run this many trials at once. Default: as many as fit."),
     ] = None,
 ) -> None:
     """Search a space for the best recipe, then confirm, evaluate and register the winners."""

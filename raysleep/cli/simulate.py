@@ -8,23 +8,42 @@ from raysleep.plurals import counted
 
 
 def command(
-    out: Annotated[str, Option(metavar="STORE", help="A new or empty folder, or a URI.")],
-    people: Annotated[int, Option(min=1, help="Each has an EEG of their own.")] = 30,
-    nights: Annotated[int, Option(min=1, help="Nights per subject.")] = 1,
-    hours: Annotated[float, Option(help="Hours a night, 0.25 to 24.")] = 2.0,
-    channels: Annotated[int, Option(min=1, help="EEG channels, up to 16.")] = 1,
-    seed: Annotated[int, Option(min=0, help="The same seed gives the same cohort.")] = 0,
+    out: Annotated[
+        str, Option(metavar="FOLDER", help="Write the nights to this new or empty folder or URI.")
+    ],
+    people: Annotated[int, Option(min=1, help="Simulate this many subjects.")] = 30,
+    nights: Annotated[int, Option(min=1, help="Give each subject this many nights.")] = 1,
+    hours: Annotated[
+        float, Option(help="Let each night last this many hours, from 0.25 to 24.")
+    ] = 2.0,
+    channels: Annotated[int, Option(min=1, help="Simulate this many EEG channels, up to 16.")] = 1,
+    seed: Annotated[
+        int, Option(min=0, help="Simulate with this seed. The same seed gives the same cohort.")
+    ] = 0,
+    edf: Annotated[
+        bool,
+        Option(
+            "--edf", help="Write EDF files and hypnograms to practise `ingest` on, not a store."
+        ),
+    ] = False,
 ) -> None:
-    """Make a store of simulated nights, to try raysleep without recordings."""
-    from raysleep.data.simulate import simulate
+    """Make simulated nights, to try raysleep without recordings."""
+    from raysleep.data.simulate import check_empty, simulate, simulated_nights
     from raysleep.data.splits import stage_counts
     from raysleep.io.locations import Location
 
-    store = simulate(
-        Location.of(out), people=people, nights=nights, hours=hours, channels=channels, seed=seed
-    )
+    place = Location.of(out)
+    if edf:
+        from raysleep.ingest.simulated import write_edf_files
+
+        cohort = simulated_nights(people, nights, hours, channels, seed)
+        check_empty(place)
+        say(f"Wrote {counted(write_edf_files(place, cohort), 'SIMULATED night')} to {place}.")
+        say(f"Next: raysleep ingest {shlex.quote(str(place))} --out store")
+        return
+    store = simulate(place, people=people, nights=nights, hours=hours, channels=channels, seed=seed)
     say(
         f"Wrote {stage_counts(store).total():,} SIMULATED epochs of {counted(people, 'subject')} "
-        f"to {store.location}."
+        f"to {place}."
     )
-    say(f"Next: raysleep search severity --quick --data {shlex.quote(str(store.location))}")
+    say(f"Next: raysleep search auto --quick --data {shlex.quote(str(place))}")

@@ -9,7 +9,8 @@ from raysleep.plurals import spoken_duration
 
 def command(
     search: Annotated[
-        str | None, Argument(help="One search's name or folder. Default: all in the workspace.")
+        str | None,
+        Argument(help="Show only the search of this name or folder. Default: every search."),
     ] = None,
     workspace: flags.Workspace = None,
 ) -> None:

@@ -8,9 +8,11 @@ from raysleep.cli.terminal import say
 
 def command(
     workspace: flags.Workspace = None,
-    port: Annotated[int, Option(min=1, max=65535, help="On loopback only.")] = 5000,
+    port: Annotated[
+        int, Option(min=1, max=65535, help="Serve on this port, which only this machine can reach.")
+    ] = 5000,
 ) -> None:
-    """Serve the MLflow UI for the workspace, until Ctrl-C."""
+    """Serve the MLflow UI until Ctrl-C, and print a link to the newest search's trials."""
     from raysleep.results.workspace import Workspace
     from raysleep.tracking.client import is_server, without_password
     from raysleep.tracking.ui import serve

@@ -1,5 +1,8 @@
 """A simulated cohort, for demonstrations and tests. Its scores say nothing about real EEG."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 
 from raysleep.data.manifest import Manifest
@@ -39,6 +42,27 @@ def simulate(
     seed: int = 0,
 ) -> Store:
     """Write a store of simulated nights into a new or empty folder."""
+    cohort = simulated_nights(people, nights, hours, channels, seed)
+    check_empty(out)
+    entries = tuple(write_night(out, night) for night in cohort)
+    manifest = Manifest(channels=channel_names(channels), simulated=True, recordings=entries)
+    write_manifest(out, manifest)
+    return Store.open(out)
+
+
+def check_empty(out: Location) -> None:
+    if out.names() or (out.exists() and not out.is_folder()):
+        raise UserError(f"{out} already holds something. Give --out a new or empty folder.")
+
+
+def channel_names(channels: int) -> tuple[str, ...]:
+    return ("EEG", *(f"EEG{number}" for number in range(2, channels + 1)))
+
+
+def simulated_nights(
+    people: int, nights: int, hours: float, channels: int, seed: int
+) -> Iterator[Night]:
+    """The cohort's nights, made one at a time. Its size is checked at once."""
     if not HOURS[0] <= hours <= HOURS[1]:
         raise UserError(f"--hours is {hours:g}. A night lasts {HOURS[0]} to {HOURS[1]} hours.")
     epochs = round(hours * 3600 / EPOCH_SECONDS)
@@ -47,27 +71,18 @@ def simulate(
             f"That cohort is too large: the limits are {MAX_CHANNELS} channels, and "
             f"{MAX_EPOCHS:,} epochs over all channels."
         )
-    if out.names() or (out.exists() and not out.is_folder()):
-        raise UserError(f"{out} already holds something. Give --out a new or empty folder.")
-    entries = []
-    for index in range(people):
-        rng = np.random.default_rng([seed, index])
-        sleeper, subject = SimulatedSubject(rng, channels), f"sim{index:03d}"
-        for number in range(1, nights + 1):
-            stage = hypnogram(rng, epochs)
-            signal = sleeper.record(stage)
-            night = Night(
-                subject,
-                f"{subject}-{number}",
-                np.arange(epochs),
-                stage,
-                signal,
-                *robust_scale(signal),
-            )
-            entries.append(write_night(out, night))
-    names = ("EEG", *(f"EEG{number}" for number in range(2, channels + 1)))
-    write_manifest(out, Manifest(channels=names, simulated=True, recordings=tuple(entries)))
-    return Store.open(out)
+    subjects = (_nights_of(index, nights, epochs, channels, seed) for index in range(people))
+    return itertools.chain.from_iterable(subjects)
+
+
+def _nights_of(index: int, nights: int, epochs: int, channels: int, seed: int) -> Iterator[Night]:
+    rng = np.random.default_rng([seed, index])
+    sleeper, subject = SimulatedSubject(rng, channels), f"sim{index:03d}"
+    for number in range(1, nights + 1):
+        stage = hypnogram(rng, epochs)
+        signal = sleeper.record(stage)
+        name = f"{subject}-{number}"
+        yield Night(subject, name, np.arange(epochs), stage, signal, *robust_scale(signal))
 
 
 def hypnogram(rng: np.random.Generator, epochs: int) -> np.ndarray:

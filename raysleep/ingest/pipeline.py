@@ -16,6 +16,7 @@ from raysleep.ingest.discovery import Discovery, Sources, discover
 from raysleep.ingest.pairs import read_pairs, write_draft
 from raysleep.ingest.result import IngestResult, IngestWarning, NightResult
 from raysleep.ingest.signals import naming, open_recording
+from raysleep.ingest.simulated import are_simulated
 from raysleep.ingest.spec import RecordingSpec
 from raysleep.ingest.store_update import StoreUpdate, existing_manifest, lock_store
 from raysleep.ingest.workers import IngestSettings, NightJob, refusal, run_jobs
@@ -105,12 +106,15 @@ def ingest_recordings(
         raise UserError(f"--workers is {workers}. Give 1 or more.")
     store = None if out is None else Location.of(out)
     found = _find_recordings(sources, hypnogram, pairs)
+    simulated = are_simulated(found.specs)
     with lock_store(store, dry_run):
-        manifest = existing_manifest(store, wanted, preprocessing)
+        manifest = existing_manifest(store, wanted, preprocessing, simulated)
         wanted = wanted or (manifest.channels if manifest else _usual_channels(found.specs))
         if manifest is None:
             names = tuple(map(first_name, wanted))
-            manifest = Manifest(channels=names, preprocessing=preprocessing or Preprocessing())
+            manifest = Manifest(
+                channels=names, preprocessing=preprocessing or Preprocessing(), simulated=simulated
+            )
         draft = None if dry_run else _draft_pairs(found.specs, store)
         settings = IngestSettings(store, wanted, manifest.preprocessing, options, replace, dry_run)
         with StoreUpdate(None if dry_run else store, manifest) as update:

@@ -47,7 +47,10 @@ def lock_store(store: Location | None, dry_run: bool) -> Iterator[None]:
 
 
 def existing_manifest(
-    store: Location | None, channels: Sequence[str], preprocessing: Preprocessing | None
+    store: Location | None,
+    channels: Sequence[str],
+    preprocessing: Preprocessing | None,
+    simulated: bool,
 ) -> Manifest | None:
     """The manifest of a store that has nights, which must have been prepared as is now asked."""
     if store is None or not (store / "manifest.json").exists():
@@ -56,7 +59,9 @@ def existing_manifest(
     if not manifest.recordings:
         return None
     fix = "Give --out another folder."
-    if manifest.simulated:
+    if simulated and not manifest.simulated:
+        raise UserError(f"{store} holds real nights, which never mix with simulated ones. {fix}")
+    if manifest.simulated and not simulated:
         raise UserError(f"{store} holds simulated nights, which never mix with real ones. {fix}")
     if any(entry.origin for entry in manifest.recordings):
         raise UserError(f"{store} only combines other stores. Ingest into one of those. {fix}")

@@ -42,6 +42,7 @@ def log_evaluation(
     own = {"kind": "evaluation", "fingerprint": evaluation.fingerprint, "source": evaluation.source}
     params = {"protocol": next(iter(evaluation.protocols))}
     run = _open_run(tracker, evaluation.id, name, evaluation.simulated, {**own, **tags})
+    run.log_store(evaluation.store, evaluation.fingerprint)
     _finish_run(run, folder, card, params, _results(evaluation))
     return run
 
@@ -80,7 +81,9 @@ def register(
     client, evaluation, card = tracker.client, read_evaluation(evaluated or folder), _card(folder)
     name = "raysleep-simulated" if evaluation.simulated else "raysleep"
     if found := client.search_model_versions(f"run_id = '{run.id}'"):
-        return found[0]
+        if "validation" in tags:  # It is a mean over seeds, of which there may now be more.
+            client.set_model_version_tag(name, found[0].version, "validation", tags["validation"])
+        return client.get_model_version(name, found[0].version)
     try:
         client.create_registered_model(name)
     except MlflowException as error:

@@ -68,8 +68,13 @@ class ReproductionRuns:
         tags = {**self._tags, "kind": "reproduction", "folder": str(self._folder.location)}
         tags |= {f"version.{name}": version for name, version in versions().items()}
         run = MlflowRun.ensure(self._tracker, self._key, title + self._mark, tags)
+        self._log_store(run)
         run.set_status("RUNNING")
         return run
+
+    def _log_store(self, run: MlflowRun) -> None:
+        store = self._plan.store
+        run.log_store(str(store.location), store.manifest.fingerprint)
 
     def _log_cell(self, key: str, failure: str | None) -> None:
         cell, (row, fold) = self._plan.cells[key], self._places[key]
@@ -81,6 +86,7 @@ class ReproductionRuns:
         params = cell.recipe.model_dump(mode="json") if cell.recipe else {}
         params |= {"head": cell.settings.model_dump(mode="json"), "seed": cell.seed}
         run.log_params(dict(flatten(params)))
+        self._log_store(run)
         if failure:
             run.log_tags({"reason": failure})
             run.set_status("FAILED")

@@ -217,6 +217,11 @@ class Summary(Settings):
     """The command that trains the winner again."""
 
     @property
+    def fresh_seeds(self) -> int:
+        """On how many the finalists have been trained so far."""
+        return max((len(finalist.seeds) for finalist in self.finalists), default=0)
+
+    @property
     def finalists(self) -> list[Finalist]:
         """The promoted trials and the control, each once, best first."""
         control = [self.control] if self.control and self.control.trial is None else []

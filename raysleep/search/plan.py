@@ -1,5 +1,6 @@
 """The plan that is shown before a run starts, as labelled rows of text."""
 
+from raysleep.analysis.cohort_size import cohort_notes
 from raysleep.data.splits import stage_counts
 from raysleep.io.locations import Location
 from raysleep.plurals import counted, spoken_duration
@@ -8,6 +9,12 @@ from raysleep.search.setup import Setup
 
 LONG_SECONDS = 3600
 """A run that takes longer comes with advice on shortening it."""
+
+
+def search_notes(setup: Setup) -> list[str]:
+    """What to know before a search spends its budget."""
+    scored = {entry.subject for entry in setup.store.manifest.recordings if entry.scored}
+    return [*setup.notes, *cohort_notes(setup.split, len(setup.store.subjects) - len(scored))]
 
 
 def describe_search(

@@ -180,7 +180,9 @@ def _train(
     recipe, manifest = setup.space.control, setup.store.manifest
     job = TrainingJob(setup.describe(recipe), data.train, folder, data.objective)
     curve: list[CurvePoint] = []
-    with PretrainingRun(setup.workspace, key, folder, job.card, callback.note) as run:
+    with PretrainingRun(
+        setup.workspace, key, folder, job.card, setup.store.location, callback.note
+    ) as run:
         callback.phase("Pretraining")
         data.baselines.start(recipe)
         for session in train_to_end(job, data.pool):

@@ -22,6 +22,7 @@ def promote(
     search: PathOrName | Search,
     *,
     top: int | None = None,
+    confirmations: int | None = None,
     data: PathOrName | None = None,
     workspace: PathOrName | None = None,
     workers_per_trial: int | None = None,
@@ -35,6 +36,8 @@ def promote(
     Args:
         search: The search's name, its folder, or what `run_search` or `load_search` returned.
         top: How many recipes to promote beside the control. Default: the space's number.
+        confirmations: On how many fresh seeds to train each. Those that an earlier promotion
+            has trained are kept. Default: the space's number.
         data: The search's store, if it has moved.
         workspace: Where to look for the name. Default: `RAYSLEEP_HOME`, else
             `~/raysleep_results`.
@@ -53,6 +56,7 @@ def promote(
         >>> raysleep.promote("first", top=2).evaluations  # doctest: +SKIP
     """
     check_count("top", top)
+    check_count("confirmations", confirmations)
     folder = find_folder(search, Workspace.find(workspace))
     # The folder's own copy of the space serves, whatever has become of the original file.
     config = SearchConfig.of(
@@ -62,7 +66,7 @@ def promote(
         workers_per_trial=workers_per_trial,
         cpus_per_worker=cpus_per_worker,
         gpus_per_worker=gpus_per_worker,
-    ).over(stored_arguments(folder))
+    ).over(stored_arguments(folder, confirmations))
     with prepare_workers(), show_progress() as callback, ExitStack() as stack:
         stack.enter_context(exclusive(folder.location))
         record, finished = folder.record(), _has_finished(folder)
@@ -73,7 +77,8 @@ def promote(
         launcher = stack.enter_context(plan_launch(setup, encoders, callback))
         callback.plan(setup.notes, describe_promotion(setup, launcher.plan, folder.location))
 
-        command = folder.workspace.command("promote", record.name, "--top", setup.space.promote)
+        sizes = ("--top", setup.space.promote, "--confirmations", setup.space.confirmations)
+        command = folder.workspace.command("promote", record.name, *sizes)
         with open_search(launcher, folder, record, callback, command) as active:
             from raysleep.search.promotion.steps import promote_finalists  # Slow to import.
 

@@ -19,7 +19,7 @@ from raysleep.search.space.spaces import Space
 from raysleep.search.warm_start import subjects_seen
 from raysleep.tracking.runs import flatten, versions
 
-MAY_CHANGE = ("trials", "promote", "description", "focus")
+MAY_CHANGE = ("trials", "promote", "confirmations", "description", "focus")
 """Keys of a space that decide no finished trial's result."""
 FIRST_RELEASE = {"split.cover_stages": False, "probe.folds": 1, "noise_aware": False}
 """How a search whose stored space lacks these keys was split, scored and steered."""
@@ -135,10 +135,12 @@ def find_resumable(workspace: Workspace, name: str | None, space_name: str) -> S
     return unfinished[-1]
 
 
-def stored_arguments(folder: SearchFolder) -> dict[str, Any]:
+def stored_arguments(folder: SearchFolder, confirmations: int | None = None) -> dict[str, Any]:
     """The arguments that promotion inherits. The others are part of the folder's `space.yaml`."""
     record = folder.record()
     kept = ("data", "stages", "workers_per_trial", "cpus_per_worker", "gpus_per_worker")
     finalists = max(record.space["promote"], len(folder.summary().promoted), 1)
-    chosen = {"promote": finalists, "assignments": _earlier_choices(record.space)}
+    seeds = max(confirmations or record.space["confirmations"], folder.summary().fresh_seeds)
+    assignments = [*_earlier_choices(record.space), f"confirmations={seeds}"]
+    chosen = {"promote": finalists, "assignments": assignments}
     return {**chosen, **{key: record.request[key] for key in kept}}

@@ -16,7 +16,7 @@ from raysleep.search.budget.planning import plan_time
 from raysleep.search.callbacks import show_progress
 from raysleep.search.config import Changes, Duration, PathOrName, SearchConfig, parse_duration
 from raysleep.search.launch import plan_launch
-from raysleep.search.plan import describe_search
+from raysleep.search.plan import describe_search, search_notes
 from raysleep.search.precision import settle_precision
 from raysleep.search.resume import (
     check_unchanged,
@@ -153,7 +153,7 @@ def run_search(
         time = estimate.total if estimate else None
         if dry_run:
             place = folder.location if folder else home.searches / (name or "…")
-            callback.plan(setup.notes, describe_search(setup, launcher.plan, place, time))
+            callback.plan(search_notes(setup), describe_search(setup, launcher.plan, place, time))
             return None
 
         # 3. Make the search's folder, or take up the earlier one.
@@ -165,7 +165,8 @@ def run_search(
             folder = SearchFolder(claim(home.searches, name, config.space_name))
             stack.enter_context(exclusive(folder.location))
             record = new_record(folder.location.name, setup, launcher.plan, estimate)
-        callback.plan(setup.notes, describe_search(setup, launcher.plan, folder.location, time))
+        rows = describe_search(setup, launcher.plan, folder.location, time)
+        callback.plan(search_notes(setup), rows)
 
         # 4. Search.
         command = home.command("search", config.space, "--name", record.name, "--resume")

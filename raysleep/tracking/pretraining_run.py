@@ -23,10 +23,12 @@ class PretrainingRun:
         key: str,
         folder: Location,
         card: EncoderCard,
+        store: Location,
         note: Callable[[str], None],
     ) -> None:
         self._note = note
         self._run = retry_on_outage(lambda: _open(workspace, key, folder, card), note)
+        retry_on_outage(lambda: self._run.log_store(str(store), card.fingerprint), note)
         self.id = self._run.id
 
     def log_progress(self, curve: Sequence[CurvePoint]) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 import raysleep
 from raysleep.curves import CurvePoint
 from raysleep.io.locations import Location
+from raysleep.tracking.addresses import without_password
 from raysleep.tracking.client import Tracker
 
 KEY_TAG = "raysleep.key"
@@ -87,7 +88,9 @@ class MlflowRun:
     def log_params(self, params: Mapping[str, Any]) -> None:
         from mlflow.entities import Param
 
-        entries = {_key(key): _text(value) for key, value in params.items() if value is not None}
+        entries = {
+            mlflow_key(key): _text(value) for key, value in params.items() if value is not None
+        }
         pending = (Param(key, value) for key, value in entries.items())
         while batch := list(islice(pending, PARAMS_A_CALL)):
             self.client.log_batch(self.id, params=batch)
@@ -96,6 +99,16 @@ class MlflowRun:
         from mlflow.entities import RunTag
 
         self.client.log_batch(self.id, tags=[RunTag(k, _text(v)) for k, v in tags.items()])
+
+    def log_store(self, store: str, fingerprint: str) -> None:
+        """Name the store as the run's dataset. MLflow ignores a dataset that the run has."""
+        from mlflow.entities import Dataset, DatasetInput
+
+        address = store.partition("?")[0]  # What follows may be a credential.
+        name = address.rstrip("/").rpartition("/")[2][:200] or "store"
+        kind = address.partition("://")[0] if "://" in address else "local"
+        source = json.dumps({"uri": without_password(address)})
+        self.client.log_inputs(self.id, [DatasetInput(Dataset(name, fingerprint, kind, source))])
 
     def log_curve(self, curve: Sequence[CurvePoint]) -> None:
         """Log the points that the run lacks, each whole or not at all."""
@@ -112,14 +125,16 @@ class MlflowRun:
     def log_results(self, results: Mapping[str, float], step: int, timestamp: int) -> None:
         """Log single values, but for those that the run already shows."""
         shown = self.client.get_run(self.id).data.metrics
-        fresh = {key: value for key, value in results.items() if shown.get(_key(key)) != value}
+        fresh = {
+            key: value for key, value in results.items() if shown.get(mlflow_key(key)) != value
+        }
         self._log_points([CurvePoint(step=step, seconds=0, timestamp=timestamp, metrics=fresh)])
 
     def _log_points(self, points: Sequence[CurvePoint]) -> None:
         from mlflow.entities import Metric
 
         metrics = [
-            Metric(_key(key), value, point.timestamp, point.step)
+            Metric(mlflow_key(key), value, point.timestamp, point.step)
             for point in points
             for key, value in point.metrics.items()
         ]
@@ -139,7 +154,8 @@ class MlflowRun:
             self.client.set_terminated(self.id, status)
 
 
-def _key(key: str) -> str:
+def mlflow_key(key: str) -> str:
+    """The name under which MLflow accepts a parameter or a metric."""
     return re.sub(r"[^\w.\- ]", "_", key)[:250]
 
 

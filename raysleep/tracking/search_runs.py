@@ -39,6 +39,7 @@ class SearchRuns:
             }
         )
         self.parent.log_tags({"mlflow.note.content": record.description, "store": record.store})
+        self.parent.log_store(record.store, record.fingerprint)
         self.parent.set_status("RUNNING")
         self._runs: dict[int, MlflowRun] = {}
         self._ended: set[int] = set()
@@ -96,6 +97,7 @@ class SearchRuns:
             "mlflow.parentRunId": self.parent.id,
         }
         run = self._child(f"{self.record.id}-{trial.trial}", name, tags)
+        run.log_store(self.record.store, self.record.fingerprint)
         if self.record.strategy != "population":
             self._log_params(run, trial)
         if trial.status == "running":

@@ -13,8 +13,11 @@ import psutil
 
 from raysleep.errors import UserError
 from raysleep.ports import check_port, is_listening
+from raysleep.results.folder import SearchFolder
+from raysleep.results.records import SearchRecord
 from raysleep.results.workspace import Workspace
 from raysleep.tracking.client import connect
+from raysleep.tracking.views import experiment_page
 
 
 def serve(workspace: Workspace, port: int, ready: Callable[[str], None]) -> None:
@@ -22,6 +25,7 @@ def serve(workspace: Workspace, port: int, ready: Callable[[str], None]) -> None
         raise UserError(f"{workspace.location} has no runs. Run a search, or give its --workspace.")
     check_port(port)
     tracker, log = connect(workspace), workspace.location / "ui.log"
+    page = experiment_page(tracker, _newest_search(workspace))
     words = ["server", "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     # That setting spares half a dozen processes, which only serve MLflow's language-model features.
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
@@ -41,7 +45,6 @@ def serve(workspace: Workspace, port: int, ready: Callable[[str], None]) -> None
         while server.poll() is None and not is_listening(port):
             time.sleep(0.2)
         if server.poll() is None:
-            page = f"experiments/{tracker.experiment_id}/runs?workflowType=machine_learning"
             ready(f"http://127.0.0.1:{port}/#/{page}")
         server.wait()
         raise UserError(f"MLflow's server ended by itself. Its log is {log}.")
@@ -50,3 +53,11 @@ def serve(workspace: Workspace, port: int, ready: Callable[[str], None]) -> None
             for process in [*server.children(recursive=True), server]:
                 with suppress(psutil.Error):
                     process.kill()
+
+
+def _newest_search(workspace: Workspace) -> SearchRecord | None:
+    try:
+        searches = SearchFolder.all(workspace)
+    except UserError:  # A damaged folder should not keep anyone from the runs.
+        return None
+    return searches[-1].record() if searches else None

@@ -43,7 +43,8 @@ def test_users_names_stay_text_in_the_page_the_pictures_and_the_table(cli, tmp_p
     )
     assert cli("report", tmp_path)[0] == 0
     page = Page(tmp_path / "report.html")
-    assert not page.tags & {"script", "b"}
+    assert "b" not in page.tags
+    assert (tmp_path / "report.html").read_text().count("<script") == 1  # The report's own.
     assert all(name in page.text for name in (*NAMES, key, "SIMULATED", "<img src=x>"))
     assert page.links
     assert all(link.startswith("data:image/png") for link in page.links)

@@ -96,7 +96,7 @@ class Operators(TorchDispatchMode):
 
 
 def test_on_fake_cuda_tensors_simplesleepnet_is_three_stock_convolutions():
-    encoder = ENCODERS.build("simplesleepnet", 1)
+    encoder = ENCODERS.build("simplesleepnet", 1).eval()
     weights = encoder.state_dict()
     with FakeTensorMode(), torch.no_grad():
         state = {
@@ -107,11 +107,10 @@ def test_on_fake_cuda_tensors_simplesleepnet_is_three_stock_convolutions():
         with Operators() as operators:
             assert torch.func.functional_call(encoder, state, batch).is_cuda
     assert operators.calls.count("convolution") == 3
-    print(len(operators.calls))
-    assert len(operators.calls) <= 45
+    assert len(operators.calls) <= 25
 
 
-@pytest.mark.parametrize(("method", "most"), [("simclr", 450), ("hybrid", 1100), ("fpt", 150)])
+@pytest.mark.parametrize(("method", "most"), [("simclr", 450), ("hybrid", 820), ("fpt", 150)])
 def test_a_step_in_the_gpus_form_calls_few_operators(method, most, monkeypatch):
     """A torch without CUDA can neither index nor differentiate fake CUDA tensors, so the views,
     the forward pass and the backward pass are counted on meta tensors."""
@@ -120,5 +119,4 @@ def test_a_step_in_the_gpus_form_calls_few_operators(method, most, monkeypatch):
     on_meta, chain = build_on_meta(recipe, 1), build_chain(recipe.augmentations)
     with Operators() as operators:
         on_meta(*on_meta.views(batch, chain, None))["loss"].backward()
-    print(len(operators.calls))
     assert len(operators.calls) <= most

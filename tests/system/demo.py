@@ -54,7 +54,17 @@ def run_demo(folder):
         for name in [*QUIET, "MLFLOW_DISABLE_TELEMETRY", "CI", "PYTEST_CURRENT_TEST", "NO_PROXY"]:
             user.environment.pop(name, None)
         proxies = dict.fromkeys(["http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY"], proxy)
-        make = ("make", "-sC", ROOT, "-o", "install", f"BIN={BIN}", "RUN=", f"ARGS={SMALL}")
+        make = (
+            "make",
+            "-sC",
+            ROOT,
+            "-o",
+            "install",
+            f"BIN={BIN}",
+            "RUN=",
+            "SPACE=severity",
+            f"ARGS={SMALL}",
+        )
         command = user.start(*make, "demo", **proxies, no_proxy="127.0.0.1,localhost", MAKEFLAGS="")
         while command.process.poll() is None:
             ours = {process.pid for process in user.processes()}

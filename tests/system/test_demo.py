@@ -1,11 +1,13 @@
 """What one whole search leaves behind, and what it never does."""
 
 import json
+import shlex
 
 import polars as pl
 import pytest
 
 import raysleep
+from raysleep.analysis.answer import answer
 from raysleep.data.splits import split_subjects
 from raysleep.data.store import Store
 from raysleep.training.precision import cpu_precision
@@ -32,6 +34,7 @@ def test_the_terminal_is_calm_and_shows_both_baselines(searched):
         "Leaderboard",
         "untrained encoder",
         "band power",
+        "Which recipe should I use?",
         "raysleep ui",
     ):
         assert text in searched.output
@@ -77,6 +80,10 @@ def test_mlflow_has_every_trial_and_a_simulated_model_linked_to_its_trial(search
     assert {"report.html", "space.yaml", "leaderboard.csv", "plots"} <= {
         a.path for a in client.list_artifacts(search.record.run_id)
     }
+    for run in (run for found in kinds.values() for run in found):
+        (used,) = client.get_run(run.info.run_id).inputs.dataset_inputs
+        assert (used.dataset.name, used.dataset.digest) == ("simulated", search.record.fingerprint)
+    assert kinds["search"][0].data.metrics["best_score"] == search.summary.best.score
     assert [model.name for model in client.search_registered_models()] == ["raysleep-simulated"]
     winner = search.summary.promoted[0]
     version = client.get_model_version("raysleep-simulated", winner.model_uri.rsplit("/", 1)[1])
@@ -119,3 +126,13 @@ def test_promoting_again_duplicates_and_changes_nothing(searched, user):
     after = state()
     assert after[:3] == before[:3]
     assert after[3].promoted == before[3].promoted
+
+
+def test_the_suggested_command_adds_seeds_and_keeps_those_that_were_trained(searched, user):
+    (step,) = answer(raysleep.load_search(searched.name, searched.workspace)).steps
+    before = searched.folder.summary().finalists
+    user.run(*shlex.split(step.command))
+    after = {finalist.trial: finalist for finalist in searched.folder.summary().finalists}
+    for finalist in before:
+        assert len(after[finalist.trial].scores) == 3
+        assert after[finalist.trial].scores[:1] == finalist.scores

@@ -37,7 +37,7 @@ def run_and_show(ingest: Callable[[], IngestResult]) -> None:
     store = shlex.quote(result.uri)
     if any(night.suspicions for night in result.kept):
         say(f"Look at the suspect nights: raysleep inspect {store} --report")
-    say(f"Next: raysleep search severity --quick --data {store}")
+    say(f"Next: raysleep search auto --quick --data {store}")
 
 
 def _show_readings(result: IngestResult) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from typer import Exit
 
+from raysleep.analysis.answer import answer
 from raysleep.analysis.search import Search
 from raysleep.analysis.stager import readable_scores
 from raysleep.cli.terminal import fail, say, show_table, warn
@@ -28,7 +29,25 @@ def show_search(search: Search) -> None:
         fail(f"No trial reached a score. Ray's log is {search.folder.location / 'ray.log'}.")
         raise Exit(1)
     _show_promotion(search)
+    show_answer(search)
     _show_steps(_next_steps(search))
+
+
+def show_answer(search: Search) -> None:
+    """Print which recipe to use, whether it is really better, and what would settle that."""
+    found = answer(search)
+    say()
+    for sentence in found.warnings:
+        say(sentence, "yellow")
+    for question, text in found.findings.items():
+        say(question, "bold")
+        say(f"  {text}")
+    if found.steps:
+        say("What should I run next?", "bold")
+    for step in found.steps:
+        say(f"  {step.reason}")
+        if step.command:
+            say(f"    {step.command}")
 
 
 def show_pretraining(result: Pretraining, workspace: Workspace) -> None:
@@ -80,9 +99,6 @@ def _show_promotion(search: Search) -> None:
         scores = readable_scores(search.stager)
         title = f"The stager, {stager.model_uri}, on the test subjects" + _mark(search.simulated)
         show_table(list(scores[0]), [list(row.values()) for row in scores], title)
-    say()
-    for sentence in search.verdict():
-        say(sentence)
     if finalists and not any(model and model.champion for model in (stager, *finalists)):
         warn("The `champion` alias stays: its holder scored higher, or on other data.")
     for name, reason in search.summary.left_out.items():
@@ -98,8 +114,6 @@ def _next_steps(search: Search) -> list[tuple[str, str]]:
     if search.summary.finalists:
         predict = command("predict", search.model_uri, "night.edf", "--out", "stages.csv")
         steps.append(("Stage a night", predict))
-    elif not search.record.space["promote"]:
-        steps.append(("Confirm the best", command("promote", search.name)))
     if search.simulated:
         advice = "raysleep ingest FOLDER --out STORE, then search with --data STORE"
         steps.append(("Use real EEG", advice))

@@ -45,6 +45,13 @@ class Comparison(Settings):
         return f", but p = {self.p_seeds:.2f} over {self.seeds} seeds"
 
 
+def about_recipes(comparison: Comparison) -> Comparison:
+    """Two encoders may score alike by luck, so one seed each never makes recipes equivalent."""
+    if comparison.seeds == 1 and comparison.verdict == "equivalent":
+        return comparison.model_copy(update={"verdict": "no clear difference"})
+    return comparison
+
+
 def _excludes_zero(interval: Interval | None) -> bool:
     return interval is not None and interval[0] * interval[1] > 0
 

@@ -39,6 +39,7 @@ def register_stager(search: ActiveSearch, winner: Candidate) -> PromotedStager:
         tags = {**runs.tags(registry.STAGER), **links, "mlflow.parentRunId": runs.parent.id}
         with search.setup.workspace.lock("registry"):
             run = registry.log_stager(runs.tracker, folder, "stager", tags)
+            run.log_store(runs.record.store, runs.record.fingerprint)
             version = registry.register(runs.tracker, folder, run, links, winner.evaluation)
             registry.update_champion_alias(runs.tracker, version)
             champion = registry.champion_uri(runs.tracker, version.name)

@@ -28,7 +28,7 @@ def retrain_candidates(
     for candidate in candidates:
         for seed, folder in zip(candidate.seeds, candidate.encoders, strict=True):
             card = setup.describe(candidate.recipe.model_copy(update={"seed": seed}))
-            validator = Validator(data.store, setup.split, setup.stages, folder)
+            validator = Validator(data.store, setup.split, setup.stages, folder, data.objective)
             jobs.append(TrainingJob(card, data.train, folder, validator))
     trials = search.trial_store.trials.values()
     seconds = [trial.seconds for trial in trials if trial.status == "completed"]

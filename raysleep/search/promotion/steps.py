@@ -18,7 +18,9 @@ def promote_finalists(search: ActiveSearch) -> None:
     if not setup.space.promote or folder.summary().best is None:
         return
     trials = search.trial_store.trials.values()
-    candidates, collapsed = choose_candidates(setup.space, trials, folder.location / "finalists")
+    seeds = max(setup.space.confirmations, folder.summary().fresh_seeds)  # None is thrown away.
+    space = setup.space.model_copy(update={"confirmations": seeds})
+    candidates, collapsed = choose_candidates(space, trials, folder.location / "finalists")
 
     callback.phase("Retraining the finalists on fresh seeds")
     candidates, failed = rank_candidates(candidates, retrain_candidates(search, candidates))

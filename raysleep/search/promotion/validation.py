@@ -11,6 +11,7 @@ from raysleep.evaluation.conditions import validation_scores
 from raysleep.evaluation.result import Scores
 from raysleep.io.documents import read_document, write_document
 from raysleep.io.locations import Location
+from raysleep.training.session import Score
 
 VERSION = 1
 
@@ -23,10 +24,13 @@ class Validator:
     split: Split
     stages: tuple[int, ...]
     folder: Location
+    objective: Score
+    """Scores it as a trial too, which shows how much that score depends on the seed."""
 
     def __call__(self, encoder: nn.Module, kind: Normalisation) -> dict[str, float]:
         scores, health = validation_scores(encoder, kind, self.store, self.split, self.stages)
-        body = {"scores": scores.model_dump(mode="json"), "health": health}
+        body: dict[str, object] = {"scores": scores.model_dump(mode="json"), "health": health}
+        body["trial_score"] = self.objective(encoder, kind)["score"]
         write_document(self.folder / "validation.json", "validation", VERSION, body)
         return {"score": scores.macro_f1, **health}
 

@@ -1,15 +1,14 @@
-"""Why MAE, SimMIM and Data2Vec trail their untrained encoder after a short run.
+"""Why MAE, SimMIM, Data2Vec and BENDR do not beat their untrained encoder after a short run.
 
-    python -m benchmarks.masked_spectrograms STORE [METHOD ...]
+    python -m benchmarks.slow_learners STORE [METHOD ...]
 
-The setting is that of `benchmarks.methods_table`, on one seed. Each encoder is probed three ways,
-as training goes on, to tell apart too little training, a lossy mean, and a shift between subjects.
+The setting is that of `benchmarks.methods_table`, on one seed. Each encoder is probed three ways
+as training goes on, to tell apart too little training, lossy pooling, and a shift between subjects.
 """
 
 import argparse
 from functools import partial
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -17,6 +16,7 @@ from benchmarks.methods_table import PROBE, SPLIT
 from raysleep.data.blocks import MemoryBlocks
 from raysleep.data.splits import split_subjects
 from raysleep.data.store import Store
+from raysleep.encoders.bendr import BENDRNet
 from raysleep.evaluation.probe import embed, probe_score
 from raysleep.search.tune.objective import Sample
 from raysleep.stages import parse_stages
@@ -25,11 +25,11 @@ from raysleep.training.local import training_batches
 from raysleep.training.loop import Trainer
 
 STEPS = (0, 200, 800)
-COLUMNS = ("Method", "Steps", "Mean of all patches", "Mean of each band", "Within subjects")
+COLUMNS = ("Method", "Steps", "The embedding", "Read otherwise", "Within subjects")
 
 
-class ByBand(nn.Module):
-    """The encoder's tokens averaged over time alone: `(batch, bands, dim)`."""
+class ReadOtherwise(nn.Module):
+    """Each frequency band's own mean token; or for BENDR, the power that its norms divide away."""
 
     def __init__(self, encoder: nn.Module) -> None:
         super().__init__()
@@ -37,28 +37,31 @@ class ByBand(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         encoder = self.encoder
+        if isinstance(encoder, BENDRNet):
+            powers = []
+            for layer in encoder.layers:
+                if isinstance(layer, nn.GroupNorm):
+                    powers.append(x.var(dim=2).log())
+                x = layer(x)
+            return torch.cat(powers, dim=1)
         tokens = encoder.attend(encoder.positions(encoder.embed(encoder.patches(x))))[:, 1:]
-        return tokens.unflatten(1, encoder.grid).mean(dim=2)
+        return tokens.unflatten(1, encoder.grid).mean(dim=2).flatten(1)
 
 
-def scores(encoder: nn.Module, train: Sample, validation: Sample) -> list[float]:
+def scores(encoder: nn.Module, *samples: Sample) -> list[float]:
     """The last probe learns from every other validation epoch, and is scored on the rest."""
-    known, new = (
-        s.features(partial(embed, ByBand(encoder)), "recording") for s in (train, validation)
-    )
-    flat = [part.features.reshape(len(part.stages), -1) for part in (known, new)]
-    means = [np.mean(part.features, axis=1) for part in (known, new)]
-    return [
-        probe_score(means[0], known.stages, means[1], new.stages),
-        probe_score(flat[0], known.stages, flat[1], new.stages),
-        probe_score(means[1][::2], new.stages[::2], means[1][1::2], new.stages[1::2]),
-    ]
+    found = []
+    for network in (ReadOtherwise(encoder), encoder):
+        known, new = (sample.features(partial(embed, network), "recording") for sample in samples)
+        found.insert(0, probe_score(known.features, known.stages, new.features, new.stages))
+    features, stages = new.features, new.stages
+    return [*found, probe_score(features[::2], stages[::2], features[1::2], stages[1::2])]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("store")
-    parser.add_argument("methods", nargs="*", default=["mae", "simmim", "data2vec"])
+    parser.add_argument("methods", nargs="*", default=["mae", "simmim", "data2vec", "bendr"])
     options = parser.parse_args()
     torch.set_num_threads(1)
     store, stages = Store.open(options.store), parse_stages("W,N3")
