@@ -6,7 +6,7 @@ from itertools import pairwise, product
 from pathlib import Path
 from statistics import median
 
-from benchmarks.timing import Row, against, ratios
+from benchmarks.timing import Row, against, ratios, rows_by_precision, usable_precisions
 from raysleep.data.simulate import simulate
 from raysleep.io.locations import Location
 from raysleep.runtime.cluster import connect
@@ -21,24 +21,22 @@ from raysleep.training.session import TrainingJob
 from raysleep.training.worker import WorkerSetup
 
 ROUNDS = 3
-STEPS = {256: 36, 1024: 9}
-"""By global batch. The second is the severity space's own."""
+STEPS = 36
 
 
 def measure(folder: Path) -> Iterator[Row]:
-    store, rows = simulate(Location.of(folder / "store")), []
+    store, measured = simulate(Location.of(folder / "store")), {}
     with diverted_output(), connect():
         (blocks,) = read_blocks(store, store.subjects)
-        for batch, steps in STEPS.items():
-            recipe = make_recipe({"batch_size": batch, "steps": steps})
+        for precision in usable_precisions():
+            recipe = make_recipe({"batch_size": 256, "steps": STEPS, "precision": precision})
             card = EncoderCard.describe(recipe, store, store.subjects)
             seconds: dict[int, list[float]] = {1: [], 2: []}
             for number, workers in product(range(ROUNDS), seconds):
-                job = TrainingJob(card, blocks, Location.of(folder / f"{batch}-{number}-{workers}"))
-                seconds[workers].append(_step_seconds(job, workers))
-            work, detail = f"Two workers against one, batch {batch:,}", against(*seconds.values())
-            rows.append(Row(work, 1.7, ratios(*seconds.values()), f"{detail} a step"))
-    yield from rows
+                place = Location.of(folder / f"{precision}-{number}-{workers}")
+                seconds[workers].append(_step_seconds(TrainingJob(card, blocks, place), workers))
+            measured[precision] = ratios(*seconds.values()), f"{against(*seconds.values())} a step"
+    yield from rows_by_precision("Two workers against one, batch 256", 1.6, 1.6, measured)
 
 
 def _step_seconds(job: TrainingJob, workers: int) -> float:

@@ -37,7 +37,9 @@ class Stem(nn.Conv1d):
             return super().forward(padded)[:, :, None]
         windows = padded.unfold(2, self.kernel_size[0], self.stride[0])
         rows = windows.transpose(1, 2).flatten(2).contiguous()
-        return F.linear(rows, self.weight.flatten(1), self.bias)[:, None].permute(0, 3, 1, 2)
+        # Stored by columns, a weight of a few taps gets its gradient several times faster.
+        weight = self.weight.flatten(1).T.contiguous().T
+        return F.linear(rows, weight, self.bias)[:, None].permute(0, 3, 1, 2)
 
 
 def convolution(

@@ -21,8 +21,8 @@ from raysleep.encoders.precision import autocast_dtype
 from raysleep.encoders.sizes import Width
 from raysleep.encoders.spectral import FullCorrelation
 
-BLOCK_ROWS = 16
-"""How many examples pass through a layer at a time in float32. In bfloat16, blocks gain nothing."""
+BLOCK_ROWS = {torch.float32: 16, torch.bfloat16: 128}
+"""How many examples pass through a layer at a time on a CPU, so that they stay in its cache."""
 
 
 class SimpleSleepNet(nn.Module):
@@ -107,9 +107,9 @@ class SimpleSleepNet(nn.Module):
 
 def _block_count(x: Tensor) -> int:
     """Blocks must be equal, so an odd batch stays whole."""
-    if x.dtype != torch.float32 or not is_in_main_memory(x):
+    if x.dtype not in BLOCK_ROWS or not is_in_main_memory(x):
         return 1
     blocks = 1
-    while len(x) > blocks * BLOCK_ROWS and len(x) % (2 * blocks) == 0:
+    while len(x) > blocks * BLOCK_ROWS[x.dtype] and len(x) % (2 * blocks) == 0:
         blocks *= 2
     return blocks

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, cast
 
+import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from raysleep.encoders.attention import SelfAttention
 from raysleep.encoders.channels_last import Stem, convolution
-from raysleep.encoders.forms import takes_stock_form
-from raysleep.encoders.precision import widened
+from raysleep.encoders.forms import is_in_main_memory
+from raysleep.encoders.precision import widened, without_autocast
 from raysleep.encoders.prelu import PReLU
 from raysleep.encoders.residual import SqueezeExcite
 from raysleep.encoders.sizes import Depth, Width, check_heads
@@ -77,10 +78,10 @@ class SleePyCo(nn.Module):
         layers: list[nn.Module] = []
         for index in (4, 3, 2, 1):
             inputs, outputs, pool = self.widths[index + 1], self.widths[index], POOLS[index - 1]
-            layers.append(_Upsample(inputs, inputs, (1, pool), (1, pool)))
+            layers.append(nn.ConvTranspose2d(inputs, inputs, (1, pool), (1, pool)))
             layers.append(self._block(index, inputs, outputs))
         last = convolution(self.widths[1], self.channels, 3, padding=1)
-        return nn.Sequential(*layers, last, nn.Flatten(2))
+        return _Decoder(*layers, last, nn.Flatten(2))
 
     def _block(self, index: int, inputs: int, outputs: int) -> nn.Sequential:
         first = (
@@ -132,16 +133,28 @@ class SleePyCoAttention(SleePyCo):
         super().__init__(channels, width=width, dim=dim)
 
 
-class _Upsample(nn.ConvTranspose2d):
-    """With its stride as long as its kernel, this is one matrix product for each position."""
+class _Decoder(nn.Sequential):
+    """Pairs of an upsampling and a block, and then the output layers."""
 
-    def forward(self, input: Tensor, output_size: list[int] | None = None) -> Tensor:
-        if takes_stock_form(input):
-            return super().forward(input, output_size)
-        assert self.bias is not None
-        weight = self.weight[:, :, 0].permute(2, 1, 0).flatten(0, 1)
-        rows = F.linear(input.permute(0, 2, 3, 1), weight, self.bias.repeat(self.stride[1]))
-        return rows.unflatten(3, (-1, self.out_channels)).flatten(2, 3).permute(0, 3, 1, 2)
+    def forward(self, input: Tensor) -> Tensor:
+        if not is_in_main_memory(input):
+            return super().forward(input)
+        *stages, last, flatten = self
+        for upsampling, block in zip(stages[::2], stages[1::2], strict=True):
+            first, *others = cast(nn.Sequential, block)
+            input = _upsample_and_convolve(upsampling, first, input)
+            for layer in others:
+                input = layer(input)
+        return flatten(last(input))
+
+
+def _upsample_and_convolve(upsampling: Any, first: Any, x: Tensor) -> Tensor:
+    """Both are affine, so one transposed convolution does both, with a third of the products."""
+    with without_autocast(x.device):
+        kernel = F.conv2d(upsampling.weight, first.weight, padding=(0, 2))
+    y = F.conv_transpose2d(x, kernel, None, upsampling.stride, padding=(0, 1))
+    from_biases = first(upsampling.bias[None, :, None, None].expand(1, -1, 1, y.shape[3]))
+    return y.add_(from_biases.contiguous(memory_format=torch.channels_last))
 
 
 def _block_then_pool(block: nn.Sequential, pool: nn.Module, x: Tensor) -> Tensor:
