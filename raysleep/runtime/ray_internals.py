@@ -105,14 +105,18 @@ def without_dashboard() -> Iterator[None]:
 
     Ray starts both even where it has no dashboard and cannot grow, which costs three seconds.
     """
-    from ray._private import services
+    from ray._private import ray_constants, services
     from ray._private.node import Node
+    from ray.experimental.internal_kv import _internal_kv_put
 
     with (
         patch.object(services, "start_api_server", return_value=("", None)),
         patch.object(Node, "start_monitor"),
     ):
         yield
+    # Ray Train looks this up, and would wait for it to appear. Nothing can be sent to a blank one.
+    namespace = ray_constants.KV_NAMESPACE_DASHBOARD
+    _internal_kv_put(ray_constants.DASHBOARD_ADDRESS, ":", namespace=namespace)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import sys
 SOCKET = "RAYSLEEP_FORK_SOCKET"
 RAYS_LAUNCHER = "RAYSLEEP_RAYS_LAUNCHER"
 CONTEXT_FLAG = "--serialized-runtime-env-context="
-HARMLESS = ("RAYSLEEP_", "RAY_TRAIN_", "TUNE_", "PL_DISABLE_FORK")
+HARMLESS = ("RAYSLEEP_", "RAY_TRAIN_", "TUNE_", "PL_DISABLE_FORK", "RAY_WARN_BLOCKING_GET")
 """Variables that none of the fork server's libraries reads while it is imported."""
 
 

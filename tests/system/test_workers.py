@@ -33,3 +33,5 @@ def test_two_workers_fit_on_two_cpus_survive_a_kill_and_are_freed_when_stopped(u
     assert trials[2].reason.startswith("diverged")
     assert_tracked_once(f"sqlite:///{user.workspace}/mlflow.db", "pair", trials)
     assert not user.processes()
+    # Without a dashboard's address, Ray Train waits 12 s for this helper at the end of each run.
+    assert "did not exit within" not in (user.workspace / "searches/pair/ray.log").read_text()
