@@ -4,8 +4,10 @@ BIN := .venv/bin
 RUN ?=
 # Further arguments, as in `make demo ARGS="--trials 20"`.
 ARGS ?=
+# What the demo searches, as in `make demo SPACE=severity`.
+SPACE ?= auto --trials 12
 
-.PHONY: install demo test test-fast lint bench
+.PHONY: install demo test test-fast lint docs bench
 
 install: .venv/installed
 
@@ -17,7 +19,7 @@ install: .venv/installed
 	touch $@
 
 demo: install
-	$(RUN) $(BIN)/python -m raysleep.search severity $(ARGS)
+	$(RUN) $(BIN)/python -m raysleep.search $(SPACE) $(ARGS)
 
 # Searches spend much of their time waiting for processes to start, so three run at once.
 test: install
@@ -31,6 +33,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/python docs/generate.py
+	$(BIN)/mkdocs build --strict --quiet
 
 bench: install
 	$(RUN) $(BIN)/python -m benchmarks $(ARGS)

@@ -1,7 +1,10 @@
 """Single pieces of work against their plain forms, on one thread, by CPU time."""
 
+import io
 import itertools
+import warnings
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from pathlib import Path
 from statistics import median
 
@@ -174,8 +177,9 @@ def ingest(folder: Path) -> Iterator[Row]:
 
     def ours() -> None:
         store = Location.of(folder / f"store{next(runs)}")
-        assert (
-            len(ingest_recordings(folder / "in", store, channels=["C4-M1"], workers=1).added) == 2
-        )
+        # The stages are random, which ingest's check of them rightly warns of.
+        with warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
+            result = ingest_recordings(folder / "in", store, channels=["C4-M1"], workers=1)
+        assert len(result.added) == 2
 
     yield speed_up("Ingest of EDF nights", 2, 5, plain, ours)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from raysleep.search.promote import promote
     from raysleep.search.run import run_search
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # MLflow reads this when it is imported. Recordings are medical data, so nothing calls out.
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")

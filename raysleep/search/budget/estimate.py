@@ -20,14 +20,14 @@ from raysleep.search.tune.workload import expected_steps
 from raysleep.training.recipe import Recipe
 
 # What does not depend on the recipe, as measured on two cores of an AMD EPYC.
-START_SECONDS = 35.0
+START_SECONDS = 18.0
 """Starting Ray and the first workers, and writing the report."""
 READ_SECONDS_PER_EPOCH = 5e-5
-TRIAL_SECONDS = 1.0
+TRIAL_SECONDS = 0.5
 """Handing a trial to a worker, and saving its checkpoints."""
 PROBE_SECONDS_PER_EPOCH = 1e-4
 """Fitting the logistic probe, apart from embedding."""
-PROMOTION_SECONDS = 25.0
+PROMOTION_SECONDS = 5.0
 """Evaluating and registering the finalists and building the stager, apart from embedding."""
 
 CROWDING = 1.3

@@ -4,12 +4,17 @@ The best of many noisy trials is overrated, so finalists must prove themselves o
 Every step leaves files, and skips what it finds done. Test subjects decide nothing.
 """
 
+import importlib
+
 from raysleep.search.active import ActiveSearch
 from raysleep.search.promotion.evaluation_jobs import evaluate_all
 from raysleep.search.promotion.finalists import CONTROL, choose_candidates, rank_candidates
 from raysleep.search.promotion.registration import register_finalists, register_stager
 from raysleep.search.promotion.retraining import retrain_candidates
 from raysleep.search.promotion.stager import finish_stager, start_stager
+
+NEEDED_NEXT = ("mlflow.pyfunc", "raysleep.analysis.report")
+"""These take a second to import, which the driver has to spare while the stager is built."""
 
 
 def promote_finalists(search: ActiveSearch) -> None:
@@ -39,6 +44,8 @@ def promote_finalists(search: ActiveSearch) -> None:
     stager, unbuilt = None, {}
     if candidates:
         callback.phase("Building the best stager")
+        for module in NEEDED_NEXT:
+            importlib.import_module(module)
         unbuilt = finish_stager(building)
         if candidates[0] is not leader:  # The leader's evaluation has failed.
             unbuilt = finish_stager(start_stager(search, candidates[0]))
