@@ -50,7 +50,7 @@ def searched(tmp_path_factory):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Tests that share a fixture stay in one process, and the long ones start first."""
-    longest = ("test_survival", "test_readme", "test_demo")
+    longest = ("test_survival", "test_readme", "test_demo", "test_workers")
     items.sort(key=lambda item: (item.path.stem not in longest, item.path.parent.name != "system"))
     for item in items:
         group = (

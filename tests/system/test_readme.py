@@ -1,28 +1,27 @@
-"""The README's commands, on a smaller budget. `make demo` is the `searched` fixture."""
+"""The tutorial's and the README's commands, on a smaller budget."""
 
 import re
 import shlex
-import shutil
 
-import numpy as np
 import polars as pl
 import pytest
 
-from raysleep.data.simulate import hypnogram
-from raysleep.data.synthetic_eeg import SimulatedSubject
 from raysleep.results.folder import SearchFolder
-from tests.ingest import files
 from tests.system.harness import ROOT, new_user, runs, saved_trials, tiny_space, wait_for
 
 pytestmark = pytest.mark.ray
 SMALL = shlex.split(
     "--trials 1 --max-steps 4 --set batch_size=16 --set probe.train=100 --set probe.validation=100"
 )
-BLOCKS = [
-    [shlex.split(line, comments=True) for line in block.strip().splitlines()]
-    for block in re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
-]
-FIRST, OWN_DATA, AS_A_JOB = BLOCKS
+TUTORIAL = (ROOT / "docs/tutorial.md").read_text("utf-8")
+
+
+def commands(text):
+    blocks = re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
+    return [[shlex.split(line, comments=True) for line in block.splitlines()] for block in blocks]
+
+
+FIRST, *_, AS_A_JOB = commands((ROOT / "README.md").read_text("utf-8"))
 
 
 @pytest.fixture(scope="module")
@@ -41,20 +40,17 @@ def test_the_first_screen_is_the_demo_and_the_tests():
     assert FIRST == [["make", "demo"], ["make", "test"]]
 
 
-def test_from_recordings_to_a_staged_night(user):
-    for subject in range(5):
-        rng = np.random.default_rng(subject)
-        stages = hypnogram(rng, 60)
-        eeg = files.signal(SimulatedSubject(rng, 1).record(stages).ravel().astype(float), rate=100)
-        files.write_lines(user.folder / f"nights/p{subject}.txt", files.NAMES[stages])
-        shutil.copy(
-            files.write_edf(user.folder / f"nights/p{subject}.edf", [eeg]),
-            user.folder / "night.edf",
-        )
-    assert OWN_DATA[0] == ["source", ".venv/bin/activate"]  # The user's PATH has it already.
-    for words in OWN_DATA[1:]:
-        user.run(*words, *(SMALL if "search" in words else ()))
+def test_the_tutorial_leads_from_edf_files_to_a_staged_night(user):
+    smaller = {"search": (*SMALL, "--set", "confirmations=1"), "simulate": ("--hours", 0.5)}
+    printed = ""
+    for block in commands(TUTORIAL)[1:]:  # The first installs.
+        for words in block:
+            printed += user.run(*words, *smaller.get(words[1], ()))
     assert len(pl.read_csv(user.folder / "stages.csv")) == 60
+    assert (user.folder / "night.png").exists()
+    for question in re.findall(r"^[A-Z].*\?$", TUTORIAL, re.MULTILINE):
+        assert question in printed
+    assert "SIMULATED" in printed
     (finalist,) = SearchFolder.find("first", user.workspace).summary().finalists
     assert "succeeded" in user.run("ray", "job", "status", finalist.job_id)
     (evaluation,) = runs(f"sqlite:///{user.workspace}/mlflow.db", "first")[1]["evaluation"]
