@@ -71,10 +71,11 @@ def _show_leaderboard(search: Search) -> None:
     if any(standing.repeats > 1 for standing in shown):
         columns["Seeds"] = [standing.repeats for standing in shown]
     keys = list(dict.fromkeys(key for standing in shown for key in standing.params))
-    if len(keys) <= MOST_PARAMETERS:
-        for key in keys:
-            heading = key if _short(key) in columns else _short(key)
-            columns[heading] = [_cell(standing.params.get(key)) for standing in shown]
+    if len(keys) > MOST_PARAMETERS:
+        keys = [key for key in search.record.focus if key in keys][:MOST_PARAMETERS]
+    for key in keys:
+        heading = key if _short(key) in columns else _short(key)
+        columns[heading] = [_cell(standing.params.get(key)) for standing in shown]
     title = f"Leaderboard: the best {len(shown)} of {len(search.standings)}, longest trained first"
     show_table(list(columns), zip(*columns.values(), strict=True), title + _mark(search.simulated))
     _show_baselines(search.summary.baselines)
