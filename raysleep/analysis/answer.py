@@ -95,7 +95,9 @@ def _recommendation(search: Search, winner: Finalist) -> str:
 def _against_default(search: Search, winner: Finalist, comparison: Comparison | None) -> str:
     if comparison is None:
         if _is_control(search, winner):
-            return "It is the default. No other recipe came far enough to be compared with it."
+            return (
+                "It is the default, which led the trials. No other recipe was confirmed beside it."
+            )
         return "That is not known, because the default recipe could not be trained again."
     gap = f"{abs(comparison.difference):.3f}"
     if _is_control(search, winner):
@@ -175,6 +177,9 @@ def _steps_to_decide(search: Search, comparison: Comparison | None) -> list[Next
         seeds = max(ENOUGH_SEEDS, len(search.summary.finalists[0].seeds))
         command = _search_again(search, *assignments, f"confirmations={seeds}")
         return [NextStep(f"{reason} To hold out that many, with {seeds} fresh seeds:", command)]
+    if comparison is None and len(search.standings) > 1 and not search.summary.left_out:
+        command = _promote(search, ENOUGH_SEEDS, "--top", 2)
+        return [NextStep("To compare the default with the runner-up, on fresh seeds:", command)]
     if comparison is None or comparison.seeds >= MORE_SEEDS:
         return []
     if comparison.seeds > 1 and comparison.verdict != "no clear difference":
@@ -193,8 +198,8 @@ def _steps_to_train_longer(search: Search) -> list[NextStep]:
     return [NextStep(reason, _search_again(search, flags=("--fit-in", "1h")))]
 
 
-def _promote(search: Search, seeds: int) -> str:
-    return search.folder.workspace.command("promote", search.name, "--confirmations", seeds)
+def _promote(search: Search, seeds: int, *flags: object) -> str:
+    return search.folder.workspace.command("promote", search.name, "--confirmations", seeds, *flags)
 
 
 def _search_again(search: Search, *assignments: str, flags: tuple[str, ...] = ()) -> str:

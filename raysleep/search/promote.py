@@ -12,6 +12,7 @@ from raysleep.search.callbacks import show_progress
 from raysleep.search.config import PathOrName, SearchConfig
 from raysleep.search.launch import plan_launch
 from raysleep.search.plan import describe_promotion
+from raysleep.search.precision import settle_precision
 from raysleep.search.resume import check_unchanged, stored_arguments
 from raysleep.search.setup import set_up
 from raysleep.settings import check_count
@@ -75,6 +76,7 @@ def promote(
 
         encoders = (setup.space.promote + 1) * setup.space.confirmations
         launcher = stack.enter_context(plan_launch(setup, encoders, callback))
+        launcher = settle_precision(launcher, False, callback.note)
         callback.plan(setup.notes, describe_promotion(setup, launcher.plan, folder.location))
 
         sizes = ("--top", setup.space.promote, "--confirmations", setup.space.confirmations)

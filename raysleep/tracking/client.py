@@ -3,7 +3,9 @@
 import logging
 import os
 import re
+import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 from unittest.mock import patch
 
@@ -48,6 +50,9 @@ def connect(workspace: Workspace) -> Tracker:
     uri = workspace.tracking_uri
     artifacts = None if is_server(uri) else str(workspace.location / "artifacts")
     with workspace.lock("mlflow"):  # First use runs migrations, which must not overlap.
+        database = workspace.location / "mlflow.db"
+        if uri == f"sqlite:///{database}" and not database.exists():
+            database.write(_new_database())
         client, name = MlflowClient(uri, uri), _experiment_name(uri)
         experiment = client.get_experiment_by_name(name)
         if experiment is None:
@@ -57,6 +62,17 @@ def connect(workspace: Workspace) -> Tracker:
     if experiment.lifecycle_stage != "active":
         client.restore_experiment(experiment.experiment_id)
     return Tracker(client, experiment.experiment_id, uri)
+
+
+def _new_database() -> bytes:
+    """An empty SQLite store. It is made elsewhere, since MLflow cannot open one whose first
+    migration was interrupted."""
+    from mlflow import MlflowClient
+
+    with tempfile.TemporaryDirectory() as scratch:
+        file = Path(scratch) / "mlflow.db"
+        MlflowClient(f"sqlite:///{file}").get_experiment_by_name(EXPERIMENT)
+        return file.read_bytes()
 
 
 def check_tracking(uri: str) -> None:

@@ -53,14 +53,14 @@ def test_a_time_that_nothing_fits_in_is_refused_with_the_least_that_would_do():
 
 def test_a_large_batch_is_extrapolated_from_smaller_ones(monkeypatch):
     clock, sizes = SimpleNamespace(now=0.0), []
-    update = speed.Trainer.update
+    update = speed.Trainer.find_gradients
 
     def slow_update(trainer, batch):
         sizes.append(len(batch))
         clock.now += 0.05 + 0.005 * len(batch)
         return update(trainer, batch)
 
-    monkeypatch.setattr(speed.Trainer, "update", slow_update)
+    monkeypatch.setattr(speed.Trainer, "find_gradients", slow_update)
     watch = SimpleNamespace(perf_counter=lambda: clock.now, monotonic=lambda: clock.now)
     monkeypatch.setattr(speed, "time", watch)
     recipes = [
