@@ -19,10 +19,10 @@ def experiment_page(tracker: Tracker, newest: SearchRecord | None) -> str:
         return page
     keys = list(dict.fromkeys([*newest.focus, *newest.parameters]))[:MOST_PARAMETERS]
     columns = [
-        "attributes.`Dataset`",
         BEST_FIRST,
         "metrics.`score`",
         *(f"params.`{mlflow_key(key)}`" for key in keys),
+        "attributes.`Dataset`",  # It is wide, and the same in every row.
     ]
     view = {
         "searchFilter": f"tags.kind = 'trial' and tags.`mlflow.parentRunId` = '{newest.run_id}'",

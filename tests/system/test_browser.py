@@ -84,7 +84,12 @@ def test_in_chromium_the_ui_opens_on_the_trials_best_first(searched, user, page,
     page.get_by_role("columnheader", name="severity").first.wait_for()
     rows.first.wait_for()
     page.screenshot(path=tmp_path / "landing.png")
-    assert page.get_by_text(searched.folder.record().fingerprint).count()  # The dataset.
+    severity = page.get_by_role("columnheader", name="severity").first.bounding_box()
+    grid = page.locator(".ag-root").first.bounding_box()
+    assert severity["x"] + severity["width"] <= grid["x"] + grid["width"]
+    # The dataset is the last column, and the grid draws only the columns in view.
+    page.locator(".ag-center-cols-viewport").evaluate("view => view.scrollTo(view.scrollWidth, 0)")
+    page.get_by_text(searched.folder.record().fingerprint).first.wait_for()
     assert rows.count() == len(searched.folder.trials())
     first = page.locator(".ag-pinned-left-cols-container .ag-row[row-index='0']")
     assert f"trial-{searched.folder.summary().best.trial:03d}" in first.inner_text()
