@@ -16,10 +16,9 @@ from raysleep.analysis.search import Search
 from raysleep.data.simulate import simulate
 from raysleep.data.splits import Split
 from raysleep.data.store import Store
-from raysleep.data.thinning import MAX_EPOCHS, NightSample
-from raysleep.evaluation.conditions import validation_scores
 from raysleep.evaluation.feature_cache import FeatureCache
 from raysleep.heads.features import Embedding
+from raysleep.heads.probe import probe_score
 from raysleep.io.locations import Location
 from raysleep.search.space.loading import load_space
 from raysleep.search.tune.workload import expected_steps
@@ -51,9 +50,9 @@ def equal_trials() -> int:
 def test_score(values: dict, store: Store, split: Split) -> float:
     recipe = make_recipe(values)
     encoder = pretrain_in_memory(recipe, store, split.train)
-    tested = Split(train=split.train, validation=split.test, test=())
-    cache = FeatureCache(store, ALL_STAGES, NightSample.draw(store, [split.train], MAX_EPOCHS))
-    return validation_scores(cache, Embedding(encoder, recipe.normalisation), tested)[0].macro_f1
+    cache, embedding = FeatureCache(store, ALL_STAGES), Embedding(encoder, recipe.normalisation)
+    train, test = (cache.table(embedding, subjects) for subjects in (split.train, split.test))
+    return probe_score(train.values, train.stage, test.values, test.stage)
 
 
 def confirm(search: Search, store: Store) -> float:

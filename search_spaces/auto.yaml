@@ -16,6 +16,8 @@ recipe:
   steps: 4500
 
 equal: compute
+objective: gain
+race_within: task
 
 search:
   task:
@@ -44,7 +46,16 @@ search:
         set: {method: fpt, augmentations: {}}
         search:
           method.bins: {integer: [10, 30]}
-  encoder: [simplesleepnet, tinysleepnet]
+      night-contrast:
+        set: {method: night-contrast, augmentations: {}}
+        search:
+          method.temperature: {loguniform: [0.05, 0.5]}
+          method.equalise: {uniform: [0, 6]}
+      neighbour-regression:
+        set: {method: neighbour-regression, augmentations: {}}
+        search:
+          method.equalise: {uniform: [0, 6]}
+  encoder: [simplesleepnet, tinysleepnet, filterbank]
   encoder.dropout: {uniform: [0, 0.3]}
   optimiser.lr: {loguniform: [5e-4, 2e-2]}
   optimiser.schedule: [constant, cosine]
@@ -53,10 +64,11 @@ focus: [task]
 
 start:
   - {}  # The control
-  - task: spectral-regression  # The best kind of recipe on simulated nights, and on UCDDB
+  - task: neighbour-regression  # The best kind of recipe on varied simulated nights
+    encoder: filterbank
     encoder.dropout: 0
     optimiser.lr: 4e-3
     optimiser.schedule: cosine
 
 trials: 48
-quick: {trials: 24, steps: 240, rungs: 3, confirmations: 3}
+quick: {trials: 24, steps: 240, rungs: 3, confirmations: 3, probe.train: 4500}

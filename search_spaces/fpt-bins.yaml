@@ -13,7 +13,7 @@ recipe:
 search:
   method.bins: {integer: [5, 30]}
   method.scale: [log, linear]
-  method.samples: {loginteger: [1, 1000000]}
+  method.samples: {loginteger: [10000, 1000000]}  # The paper's plateau begins at 10,000
 
 start: [{}]
 focus: [method.bins, method.samples, method.scale]

@@ -8,16 +8,21 @@ recipe:
   batch_size: 128
   steps: 13500
 
+race_within: task
+
 search:
   method.ratio: {uniform: [0.1, 0.9]}
   task:
     options:
       masked-prediction:
         set: {method: masked-prediction}
+        search: &span
+          method.span: {loginteger: [1, 300]}
       hybrid:
         set:
           method: hybrid
           augmentations: {band_stop: {high: 30}, time_shift: {}, time_warp: {}, permutation: {}, zero_mask: {}, cutout: {}}
+        search: *span
       neuronet:
         set:
           method: neuronet

@@ -1,129 +1,103 @@
 """`python -m benchmarks.replay` replays search strategies on recorded learning curves.
 
-It prints the tables of docs/strategy.md. With `--tuning` it uses the recipes on which the default
-strategy's constants were chosen, and otherwise all the others.
+Every strategy gets about the compute that the default takes for 24 trials. It needs Optuna.
 """
 
 import argparse
-import functools
-import gc
+from functools import partial
 
 import numpy as np
-from hyperopt import tpe
 from scipy.stats import spearmanr
 
-from benchmarks.replay.recipes import small_auto
-from benchmarks.replay.simulator import QUALITY_FOLDS, Curves, replay
+from benchmarks.replay.optuna_search import replay_optuna
+from benchmarks.replay.recipes import OBJECTIVES, small_auto
+from benchmarks.replay.simulator import Curves, Outcome, replay
 from raysleep.search.space.spaces import Space
 from raysleep.search.tune.workload import expected_steps
 
-DATA = ("simulated", "ucddb")
-CONCURRENCIES = (2, 32)
-EARLIER_SEARCHES = 10
-RANDOM = {"strategy": "random", "rungs": 1, "noise_aware": False}
-FIRST_RELEASE = {"strategy": "hyperopt", "noise_aware": False, "probe.folds": 1}
-DEFAULT = {"strategy": "hyperopt"}
+TRIALS = 24
 
 
-def space_of(strategy: dict, trials: int) -> Space:
+def space_of(**strategy: object) -> Space:
     # The recorded curves are at equal compute already.
-    return small_auto(**strategy, trials=trials, equal="steps")
+    return small_auto(**{"strategy": "hyperopt", "equal": "steps", "trials": TRIALS, **strategy})
 
 
-def within(strategy: dict, compute: float) -> Space:
-    """The strategy with the most trials whose expected compute, in full trials, is within that."""
-    space = space_of(strategy, 1)
-    while True:
-        larger = Space(**{**space.model_dump(), "trials": space.trial_count + 1})
-        if expected_steps(larger)[0] > compute * space.control.steps:
-            return space
-        space = larger
+def within(compute: float, **strategy: object) -> Space:
+    """The strategy with the number of trials whose expected compute is nearest to that."""
+    space = space_of(**strategy)
+    sized = (Space(**{**space.model_dump(), "trials": trials}) for trials in range(2, 2 * TRIALS))
+    return min(sized, key=lambda one: abs(expected_steps(one)[0] / one.control.steps - compute))
 
 
-def print_scores(curves: dict[str, Curves]) -> None:
-    """How much each score varies over seeds, and how well it predicts other seeds' last scores."""
-    print("| Data | Folds | S.d. over seeds | S.d. over recipes | At 1/9 | At 1/3 | At the end |")
-    print("|---|---|---|---|---|---|---|")
-    for data, recorded in curves.items():
-        for folds, scores in sorted(recorded.scores.items()):
-            last, seeds = scores[:, :, -1], scores.shape[1]
-            noise = last.var(axis=1, ddof=1).mean()
-            spreads = np.sqrt([noise, last.mean(axis=1).var(ddof=1) - noise / seeds])
-            others = (last.sum(axis=1, keepdims=True) - last).ravel()
-            ranks = [spearmanr(rung.ravel(), others)[0] for rung in scores.transpose(2, 0, 1)]
-            cells = [*(f"{s:.4f}" for s in spreads), *(f"{r:.2f}" for r in ranks)]
-            print(f"| {data} | {folds} | {' | '.join(cells)} |")
-
-
-def contenders(trials: int) -> list[tuple[str, Space, int]]:
-    """Random search on `trials` full trials, and each strategy on a third of that compute."""
-    first, default = within(FIRST_RELEASE, trials / 3), within(DEFAULT, trials / 3)
-    return [
-        ("Random", space_of(RANDOM, trials), CONCURRENCIES[0]),
-        ("Random", within(RANDOM, trials / 3), CONCURRENCIES[0]),
-        *(("First release", first, concurrency) for concurrency in CONCURRENCIES),
-        *(("Default", default, concurrency) for concurrency in CONCURRENCIES),
+def print_objectives(curves: Curves) -> None:
+    """Each objective picks among 12 random recipes on one seed. The other seeds judge its pick."""
+    rng, test = np.random.default_rng(0), curves.values["test"]
+    others = (test.sum(axis=1, keepdims=True) - test) / (test.shape[1] - 1)
+    sets = [
+        (rng.choice(len(test), 12, replace=False), rng.integers(test.shape[1])) for _ in range(2000)
     ]
+    print("| Objective | Rank correlation with test gain | Its picks' test gain |\n|---|---|---|")
+    for name, scores in {
+        "gain": curves.values["curve"][:, :, -1],
+        "probe": curves.values["probe"],
+    }.items():
+        picks = [others[recipes[scores[recipes, seed].argmax()], seed] for recipes, seed in sets]
+        correlation = spearmanr(scores.ravel(), others.ravel())[0]
+        print(f"| {name} | {correlation:.2f} | {np.mean(picks):+.4f} |")
+    print(f"| A random pick | | {test.mean():+.4f} |")
 
 
-def warmed(space: Space, other: Curves) -> list[Space]:
-    """`space` several times, each starting from the best of one search on the `other` data."""
-    spaces = []
-    for seed in range(EARLIER_SEARCHES):
-        best = replay(space, other, CONCURRENCIES[0], seed).ranking[: space.trial_count // 3]
-        spaces.append(Space(**{**space.model_dump(), "start": best}))
-    return spaces
-
-
-def measure(curves: Curves, spaces: list[Space], concurrency: int, replays: int) -> str:
-    """A row's cells, from the number of trials onwards. The replays take `spaces` in turn."""
-    outcomes = [replay(spaces[n % len(spaces)], curves, concurrency, n) for n in range(replays)]
-    quality, compute, duration = np.array([(o.quality, o.compute, o.duration) for o in outcomes]).T
-    error = quality.std(ddof=1) / np.sqrt(replays)
-    return (
-        f"{spaces[0].trial_count} | {concurrency} | {compute.mean():.1f} | {duration.mean():.1f} "
-        f"| {quality.mean():.4f} | {curves.best - quality.mean():.4f} ± {error:.4f}"
+def print_tasks(curves: Curves) -> None:
+    """The mean test gain of each task on each encoder."""
+    tasks, encoders = (
+        np.array([point[key] for point in curves.points]) for key in ("task", "encoder")
     )
+    names = list(dict.fromkeys(encoders))
+    print(f"\n| Task | {' | '.join(names)} |\n|{'---|' * (len(names) + 1)}")
+    for task in dict.fromkeys(tasks):
+        means = (curves.quality[(tasks == task) & (encoders == name)].mean() for name in names)
+        print(f"| {task} | {' | '.join(f'{mean:+.3f}' for mean in means)} |")
 
 
-def print_tasks(curves: dict[str, Curves]) -> None:
-    """Each pretext task's median and best recipe, by their means over seeds."""
-    print("\n| Data | Task | Recipes | Median | Best |\n|---|---|---|---|---|")
-    for data, recorded in curves.items():
-        means = recorded.scores[QUALITY_FOLDS][:, :, -1].mean(axis=1)
-        tasks = np.array([point["task"] for point in recorded.points])
-        for task in np.unique(tasks):
-            own = means[tasks == task]
-            print(f"| {data} | {task} | {len(own)} | {np.median(own):.3f} | {own.max():.3f} |")
-
-
-def hasten_hyperopt() -> None:
-    """HyperOpt builds the same large graph for each suggestion, which takes half of its time."""
-    tpe.build_posterior_wrapper = functools.lru_cache(1)(tpe.build_posterior_wrapper)
-    gc.freeze()
+def describe(outcomes: list[Outcome], curves: Curves) -> str:
+    """The regret is against the best mean over seeds, which luck inflates for all alike."""
+    quality, compute, duration = np.array([(o.quality, o.compute, o.duration) for o in outcomes]).T
+    regret = curves.quality.mean(axis=1).max() - quality.mean()
+    error = quality.std(ddof=1) / np.sqrt(len(outcomes))
+    return f"{compute.mean():.1f} | {duration.mean():.1f} | {regret:.4f} ± {error:.4f}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tuning", action="store_true")
-    parser.add_argument("--trials", type=int, default=21, help="of the random search")
-    parser.add_argument("--replays", type=int, default=150)
+    parser.add_argument("--replays", type=int, default=100)
+    parser.add_argument("--data", nargs="*", default=list(OBJECTIVES))
     arguments = parser.parse_args()
-    hasten_hyperopt()
-    curves = {data: Curves.read(data, arguments.tuning) for data in DATA}
-    print(f"{len(curves[DATA[0]].points)} recipes\n")
-    print_scores(curves)
-    print_tasks(curves)
-    print("\n| Data | Strategy | Trials | At once | Compute | Duration | Quality | Regret |")
-    print("|---|---|---|---|---|---|---|---|")
-    for data, recorded in curves.items():
-        for name, space, concurrency in contenders(arguments.trials):
-            cells = measure(recorded, [space], concurrency, arguments.replays)
-            print(f"| {data} | {name} | {cells} |", flush=True)
-        other = curves[DATA[1 - DATA.index(data)]]
-        spaces = warmed(within(DEFAULT, arguments.trials / 3), other)
-        cells = measure(recorded, spaces, CONCURRENCIES[0], arguments.replays)
-        print(f"| {data} | Default, warm | {cells} |", flush=True)
+    print_objectives(Curves.read("varied"))
+    print_tasks(Curves.read("varied"))
+
+    default = space_of()
+    compute = expected_steps(default)[0] / default.control.steps
+    strategies = {
+        "Default": partial(replay, default),
+        "One race for all tasks": partial(replay, within(compute, race_within=None)),
+        "Optuna's TPE with Hyperband": partial(replay_optuna, default, compute=compute),
+        "Random": partial(
+            replay, within(compute, strategy="random", rungs=1, race_within=None, noise_aware=False)
+        ),
+    }
+    print(
+        "\n| Data | At once | Strategy | Compute | Duration | Regret |\n|---|---|---|---|---|---|"
+    )
+    for data in arguments.data:
+        curves = Curves.read(data)
+        for concurrency in (2, 32):
+            for name, run in strategies.items():
+                outcomes = [run(curves, concurrency, seed) for seed in range(arguments.replays)]
+                print(
+                    f"| {data} | {concurrency} | {name} | {describe(outcomes, curves)} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

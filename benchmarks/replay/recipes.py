@@ -1,37 +1,44 @@
 """The random recipes of the space `auto` that these benchmarks train, at a budget of seconds."""
 
+import itertools
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from torch import nn
 
-from raysleep.data.blocks import Blocks, MemoryBlocks
-from raysleep.data.splits import split_subjects
-from raysleep.data.store import Store
+from raysleep.data.blocks import Blocks
+from raysleep.search.space.dimensions import Params
 from raysleep.search.space.loading import load_space
 from raysleep.search.space.spaces import Space
-from raysleep.search.tune.objective import BlockSample
+from raysleep.search.tune.sampler import Sampler
 from raysleep.training.loop import Trainer
 from raysleep.training.recipe import Recipe
 from raysleep.training.session import training_batches
 
+FOLDER = Path(__file__).parent
 SEEDS = 3
-STEPS = 54
+STEPS = 72
 """The control's. Each step has 64 epochs."""
-PROBE_EPOCHS = 1200
+DRAWS = 3
+"""So many recipes are recorded for each task on each encoder."""
+OBJECTIVES = {"varied": "gain", "ucddb": "probe"}
+"""The one that is recorded at every rung, for each cohort."""
 
 
 def small_auto(**changes: object) -> Space:
     """`auto` at its small sizes, with three rungs, random draws and no starting point."""
-    settings = {"steps": STEPS, "rungs": 3, "strategy": "random", "start": [], **changes}
+    settings = {"steps": STEPS, "strategy": "random", "start": [], "probe.train": 1500, **changes}
     return load_space("auto", settings, quick=True)
 
 
-def samples(store: Store, stages: Sequence[int]) -> dict[str, BlockSample]:
-    """The probe's epochs from each part of the default split."""
-    return {
-        part: BlockSample(MemoryBlocks(store, subjects), stages, PROBE_EPOCHS)
-        for part, subjects in split_subjects(store)
-    }
+def recorded_points() -> list[Params]:
+    space = small_auto()
+    sampler = Sampler(space, 1)
+    cells = itertools.product(range(DRAWS), space.races, space.parameters["encoder"].values)
+    return [
+        {**sampler.draw([], number, task), "encoder": encoder}
+        for number, (_, task, encoder) in enumerate(cells)
+    ]
 
 
 def train(recipe: Recipe, seed: int, blocks: Blocks, stops: Sequence[int]) -> Iterator[nn.Module]:

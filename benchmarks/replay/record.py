@@ -1,69 +1,72 @@
 """Record learning curves for the replay, without Ray.
 
-`python -m benchmarks.replay.record SIMULATED_STORE UCDDB_STORE` adds what `curves.csv` lacks, so
-it can be interrupted. The first store is that of `raysleep simulate` with its defaults.
+    python -m benchmarks.replay.record varied STORE  # From `raysleep simulate --varied --seed 3`
+    python -m benchmarks.replay.record ucddb STORE   # Scored on W against N3
+
+Each adds what its file lacks, so it can be interrupted. A line holds one recipe on one seed: its
+`curve` at the three rungs; at the end each `train` and `validation` subject's score; and on varied
+nights the `probe`'s score, and the gain on `test` subjects with two labelled ones.
 """
 
 import argparse
-import csv
 import itertools
 import json
-from collections.abc import Iterator
-from functools import partial
-from pathlib import Path
 
-from benchmarks.replay.recipes import SEEDS, samples, small_auto, train
+import numpy as np
+
+from benchmarks.held_out_gain import HeldOutGain
+from benchmarks.replay.recipes import FOLDER, OBJECTIVES, SEEDS, recorded_points, small_auto, train
+from raysleep.agreement import macro_f1
+from raysleep.data.blocks import MemoryBlocks
+from raysleep.data.splits import split_subjects
 from raysleep.data.store import Store
-from raysleep.heads.probe import embed
-from raysleep.search.space.dimensions import Params
-from raysleep.search.space.spaces import Space
-from raysleep.search.tune.objective import BlockSample, score_probe
-from raysleep.search.tune.sampler import Sampler
+from raysleep.heads.features import Embedding
+from raysleep.search.tune.objective import BlockObjective, NightObjective
 from raysleep.stages import parse_stages
 from raysleep.training.process import dedicate_process
-
-COLUMNS = ["data", "recipe", "seed", "steps", "folds", "ninth", "third", "full"]
-STAGES = {"simulated": None, "ucddb": "W,N3"}
-FOLDS = (1, 3)
-
-
-def record(space: Space, point: Params, seed: int, parts: dict[str, BlockSample]) -> Iterator[list]:
-    """One curve's rows, from `steps` onwards: one row for each way of scoring."""
-    recipe, rungs = space.budgeted(space.recipe_at(point))
-    scores = {folds: [] for folds in FOLDS}
-    for encoder in train(recipe, seed, parts["train"].blocks, rungs):
-        extract = partial(embed, encoder)
-        probed = [parts[part].table(extract, "recording") for part in ("train", "validation")]
-        for folds in FOLDS:
-            scores[folds].append(round(score_probe(*probed, folds), 4))
-    return ([recipe.steps, folds, *curve] for folds, curve in scores.items())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for data in STAGES:
-        parser.add_argument(data)
-    parser.add_argument("--recipes", type=int, default=150)
-    parser.add_argument("--out", type=Path, default=Path(__file__).parent, help="a folder")
+    parser.add_argument("data", choices=OBJECTIVES)
+    parser.add_argument("store")
+    parser.add_argument(
+        "--backwards", action="store_true", help="to share the work with a second process"
+    )
     arguments = parser.parse_args()
     dedicate_process(1)
-    space = small_auto(trials=arguments.recipes)
-    points = [Sampler(space, 1).point(number, {}) for number in range(arguments.recipes)]
-    (arguments.out / "recipes.jsonl").write_text("".join(f"{json.dumps(p)}\n" for p in points))
-    curves = arguments.out / "curves.csv"
-    if not curves.exists():
-        curves.write_text(",".join(COLUMNS) + "\n")
-    done = {tuple(line.split(",")[:3]) for line in curves.read_text().splitlines()}
-    cohorts = {
-        data: samples(Store.open(getattr(arguments, data)), parse_stages(stages))
-        for data, stages in STAGES.items()
-    }
-    for number, data, seed in itertools.product(range(len(points)), cohorts, range(SEEDS)):
-        if (data, str(number), str(seed)) not in done:
-            rows = record(space, points[number], seed, cohorts[data])
-            with curves.open("a", newline="") as file:
-                writer = csv.writer(file, lineterminator="\n")
-                writer.writerows([data, number, seed, *row] for row in rows)
+    store, space = Store.open(arguments.store), small_auto(objective=OBJECTIVES[arguments.data])
+    split, stages = (
+        split_subjects(store),
+        parse_stages("W,N3" if arguments.data == "ucddb" else None),
+    )
+    blocks = MemoryBlocks(store, split.train)
+    objective = NightObjective(store, split.unsealed, stages, space, arguments.data == "ucddb")
+    probe = BlockObjective(blocks, MemoryBlocks(store, split.validation), stages, space.probe)
+    held_out = HeldOutGain.of_split(store, split) if arguments.data == "varied" else None
+    spectral = held_out.score() if held_out else 0
+
+    file = FOLDER / f"{arguments.data}.jsonl"
+    file.touch()
+    jobs = list(itertools.product(enumerate(recorded_points()), range(SEEDS)))
+    for (number, point), seed in jobs[:: -1 if arguments.backwards else 1]:
+        done = map(json.loads, file.read_text().splitlines())
+        if any((line["recipe"], line["seed"]) == (number, seed) for line in done):
+            continue
+        recipe, rungs = space.budgeted(space.recipe_at(point))
+        line, curve = {"recipe": number, "seed": seed}, []
+        for encoder in train(recipe, seed, blocks, rungs):
+            tally, _ = objective.tally(Embedding(encoder, "recording"))
+            curve.append(round(float(macro_f1(tally.total())), 4))
+        line["curve"] = curve
+        for part in ("train", "validation"):
+            own = [tally[name] for name in getattr(split, part) if name in tally]
+            line[part] = macro_f1(np.array(own)).round(3).tolist()
+        if held_out:
+            line["probe"] = round(probe(encoder, "recording")["score"], 4)
+            line["test"] = round(held_out.score(encoder) - spectral, 4)
+        with file.open("a") as output:
+            output.write(json.dumps(line, separators=(",", ":")) + "\n")
 
 
 if __name__ == "__main__":

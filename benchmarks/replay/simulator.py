@@ -9,14 +9,12 @@ import json
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
-import polars as pl
 from ray.tune.search import Searcher
 
-from benchmarks.replay.recipes import SEEDS, STEPS
+from benchmarks.replay.recipes import FOLDER, SEEDS, STEPS, recorded_points
 from raysleep.curves import CurvePoint
 from raysleep.results.records import Trial
 from raysleep.search.space.dimensions import Params
@@ -28,41 +26,29 @@ from raysleep.search.tune.scheduler import TrialScheduler
 from raysleep.search.tune.searcher import TrialSearcher
 from raysleep.search.tune.tpe import History
 
-FOLDER = Path(__file__).parent
 RECORDED_STEPS = (STEPS // 9, STEPS // 3, STEPS)
-TUNING = [*range(18), *range(138, 150)]
-"""The recipes on which the strategy's constants were chosen. The report uses the others."""
 HEALTHY = {"spread": 1.0, "effective_rank": 10.0}
-QUALITY_FOLDS = 3
-"""Every strategy's choice is judged by this score, whichever one the strategy saw."""
 
 
 @dataclass(frozen=True)
 class Curves:
-    """Recorded recipes, and by number of folds their `(recipes, seeds, rungs)` scores."""
+    """The recorded recipes, and by the keys of a line their `(recipes, seeds, ...)` values."""
 
     points: list[Params]
-    scores: dict[int, np.ndarray]
+    values: dict[str, np.ndarray]
 
     @classmethod
-    def read(cls, data: str, tuning: bool) -> "Curves":
-        """The curves of the TUNING recipes, or of all the other recorded ones."""
-        points = list(map(json.loads, (FOLDER / "recipes.jsonl").read_text().splitlines()))
-        wanted = pl.col("recipe").is_in(TUNING) == tuning
-        whole = pl.col("seed").n_unique().over("data", "recipe") == SEEDS
-        table = pl.read_csv(FOLDER / "curves.csv").filter(wanted, whole, data=data)
-        table = table.sort("recipe", "seed")
-        numbers = table["recipe"].unique(maintain_order=True).to_list()
-        scores = {
-            folds: rows.select("ninth", "third", "full").to_numpy().reshape(-1, SEEDS, 3)
-            for (folds,), rows in table.group_by("folds")
-        }
-        return cls([points[number] for number in numbers], scores)
+    def read(cls, data: str) -> "Curves":
+        lines = map(json.loads, (FOLDER / f"{data}.jsonl").read_text().splitlines())
+        by_job = dict(sorted({(line["recipe"], line["seed"]): line for line in lines}.items()))
+        columns = {key: np.array([line[key] for line in by_job.values()]) for key in by_job[0, 0]}
+        values = {key: own.reshape(-1, SEEDS, *own.shape[1:]) for key, own in columns.items()}
+        return cls(recorded_points(), values)
 
-    @cached_property
-    def best(self) -> float:
-        """The highest mean over seeds. Luck inflates it, and with it every regret alike."""
-        return float(self.scores[QUALITY_FOLDS][:, :, -1].mean(axis=1).max())
+    @property
+    def quality(self) -> np.ndarray:
+        """`(recipes, seeds)`: the gain on test subjects where that was recorded, else the score."""
+        return self.values.get("test", self.values["curve"][:, :, -1])
 
     def index(self, params: Params) -> int:
         return self._by_rate[params["optimiser.lr"], params["encoder.dropout"]]
@@ -72,22 +58,35 @@ class Curves:
         return {(p["optimiser.lr"], p["encoder.dropout"]): n for n, p in enumerate(self.points)}
 
 
-class NearestSampler(Sampler):
-    """Moves each suggestion to the nearest recorded recipe that the search has not yet tried."""
+class Pool:
+    """One search's view of the curves: the recipes yet to be tried, and two of three seeds."""
 
-    def __init__(self, space: Space, concurrency: int, curves: Curves, rng: np.random.Generator):
-        super().__init__(space, concurrency)
-        self.rng = rng
-        planned = {curves.index(point) for point in space.planned}
-        order = rng.permutation(len(curves.points))
-        self.untried = [curves.points[number] for number in order if number not in planned]
+    def __init__(self, curves: Curves, space: Space, seed: int) -> None:
+        self.curves, self.rng = curves, np.random.default_rng(seed)
+        self.seeds = self.rng.permuted(np.tile(np.arange(SEEDS), (len(curves.points), 1)), axis=1)
+        self.untried = [
+            curves.points[number] for number in self.rng.permutation(len(curves.points))
+        ]
+        self._ranges = {}
+        for key, parameter in space.parameters.items():
+            if parameter.kind != "choice":
+                scale = math.log if parameter.kind.startswith("log") else float
+                self._ranges[key] = scale, scale(parameter.values[1]) - scale(parameter.values[0])
 
-    def draw(self, history: History, seed: int) -> Params:
-        if not history:  # The recorded recipes are random draws already.
-            return self.untried.pop()
-        wanted = super().draw(history, int(self.rng.integers(2**31)))
-        distances = [self._distance(wanted, point) for point in self.untried]
-        return self.untried.pop(int(np.argmin(distances)))
+    def nearest(self, wanted: Params) -> Params:
+        """Take the untried recipe that is most like this one."""
+        return self.untried.pop(
+            int(np.argmin([self._distance(wanted, one) for one in self.untried]))
+        )
+
+    def score(self, params: Params, repeat: int, rung: int) -> float:
+        recipe = self.curves.index(params)
+        return float(self.curves.values["curve"][recipe, self.seeds[recipe, repeat], rung])
+
+    def quality(self, params: Params) -> float:
+        """On the seed that the search never sees."""
+        recipe = self.curves.index(params)
+        return float(self.curves.quality[recipe, self.seeds[recipe, -1]])
 
     def _distance(self, one: Params, other: Params) -> float:
         """Squared, with each range as 1. Another task or encoder is further than any range."""
@@ -100,14 +99,19 @@ class NearestSampler(Sampler):
                 total += {"task": 100, "encoder": 10}.get(key, 1)
         return total
 
-    @cached_property
-    def _ranges(self) -> dict:
-        ranges = {}
-        for key, parameter in self.space.parameters.items():
-            if parameter.kind != "choice":
-                scale = math.log if parameter.kind.startswith("log") else float
-                ranges[key] = scale, scale(parameter.values[1]) - scale(parameter.values[0])
-        return ranges
+
+class NearestSampler(Sampler):
+    """Moves each suggestion to the nearest recorded recipe that the search has not yet tried."""
+
+    def __init__(self, space: Space, concurrency: int, pool: Pool):
+        super().__init__(space, concurrency)
+        self.pool, self.salt = pool, int(pool.rng.integers(2**31))
+
+    def draw(self, history: History, seed: int, race: str | None = None) -> Params:
+        return self.pool.nearest(super().draw(history, seed ^ self.salt, race))
+
+    def _race(self, index: int, by_race: dict, seed: int) -> str | None:
+        return super()._race(index, by_race, seed ^ self.salt)
 
 
 class MemoryTrialStore:
@@ -134,30 +138,21 @@ class Outcome:
     """In full trials."""
     duration: float
     """In the time of one full trial."""
-    ranking: list[Params]
-    """The settings that it tried, best first."""
 
 
 def replay(space: Space, curves: Curves, concurrency: int, seed: int) -> Outcome:
-    """Run one search. `seed` orders the recipes, and hides one of each recipe's seeds."""
-    rng = np.random.default_rng(seed)
-    seeds = rng.permuted(np.tile(np.arange(SEEDS), (len(curves.points), 1)), axis=1)
-    shown, hidden = seeds[:, :-1], seeds[:, -1]
-    store = MemoryTrialStore(space, concurrency)
+    """Run one search. `seed` steers its draws, and hides one of each recipe's seeds."""
+    pool, store = Pool(curves, space, seed), MemoryTrialStore(space, concurrency)
     searcher = TrialSearcher(store, space, lambda recipe: None, concurrency)
-    searcher.sampler = NearestSampler(space, concurrency, curves, rng)
+    searcher.sampler = NearestSampler(space, concurrency, pool)
 
     def score(trial: Trial, steps: int) -> float:
-        recipe = curves.index(trial.params)
-        curve = curves.scores[space.probe.folds][recipe, shown[recipe, trial.recipe["seed"]]]
-        return float(curve[RECORDED_STEPS.index(steps)])
+        return pool.score(trial.params, trial.recipe["seed"], RECORDED_STEPS.index(steps))
 
-    duration = run_trials(searcher, TrialScheduler(store, space.reduction), score)
+    duration = run_trials(searcher, TrialScheduler(store, space), score)
     trials = list(store.trials.values())
-    ranking = [standing.params for standing in rank_by_estimate(trials, space)]
-    chosen = curves.index(ranking[0])
-    quality = curves.scores[QUALITY_FOLDS][chosen, hidden[chosen], -1]
-    return Outcome(float(quality), sum(trial.steps for trial in trials) / STEPS, duration, ranking)
+    quality = pool.quality(rank_by_estimate(trials, space)[0].params)
+    return Outcome(quality, sum(trial.steps for trial in trials) / STEPS, duration)
 
 
 def run_trials(searcher: TrialSearcher, scheduler: TrialScheduler, score) -> float:

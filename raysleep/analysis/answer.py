@@ -2,22 +2,15 @@
 
 from dataclasses import dataclass, field
 
-from raysleep.analysis.cohort_size import (
-    FEWEST_IN_ALL,
-    FEWEST_SUBJECTS,
-    is_too_small,
-    larger_shares,
-)
+from raysleep.analysis.cross_fitting import SEED_STEPS, detectable_gain
 from raysleep.analysis.recipes import describe_recipe
 from raysleep.analysis.results import SearchResults
-from raysleep.evaluation.metrics.statistics import MARGIN, Comparison
-from raysleep.results.records import Finalist, SearchRecord
+from raysleep.evaluation.metrics.statistics import FEWEST_SUBJECTS, MARGIN, Comparison
+from raysleep.results.records import EncoderGain, Finalist
 from raysleep.staging.wording import READY_QUESTION, against_ready
 from raysleep.wording import SIMULATED, counted
 
-ENOUGH_SEEDS = 3
-MORE_SEEDS = 8
-"""What to suggest where three seeds have left the question open."""
+BETTER = "Is it really better than the control?"
 OUTCOMES = {"better": "clearly better", "worse": "clearly worse"}
 
 
@@ -49,13 +42,11 @@ def answer(search: SearchResults) -> Answer:
     if not search.summary.finalists:
         return Answer(warnings, _unconfirmed(search), _steps_before_promotion(search))
     winner = search.summary.finalists[0]
-    rival = next((f for f in search.summary.finalists if f.against_control), None)
-    comparison = Comparison(**rival.against_control) if rival and rival.against_control else None
+    comparison = search.comparison
     findings = {
+        "What did pretraining buy?": _gain(search),
         "Which recipe should I use?": _recommendation(search, winner),
-        "Is it really better than the default?": _against_default(
-            winner == search.summary.control, comparison
-        ),
+        BETTER: _against_control(search),
         "Is it better than band power?": _against_band_power(search),
         READY_QUESTION: _against_ready(search),
         "Which model should stage my nights?": _model(search),
@@ -73,6 +64,11 @@ def _warnings(search: SearchResults) -> list[str]:
         warnings.append(
             f"The search is {search.summary.state}, at {ended} of {search.record.trials} trials."
         )
+    if search.summary.finalists and (earlier := search.earlier_tests):
+        warnings.append(
+            f"This workspace has scored these test subjects {counted(earlier, 'other time')}. "
+            "If those scores guided you, this search's test scores are too hopeful."
+        )
     return warnings
 
 
@@ -80,7 +76,7 @@ def _unconfirmed(search: SearchResults) -> dict[str, str]:
     best = search.leader
     return {
         "Which recipe should I use?": f"The leader is {describe_recipe(best.recipe, best.params)}.",
-        "Is it really better than the default?": "That is not known yet. It has not been trained "
+        BETTER: "That is not known yet. It has not been trained "
         "again on fresh seeds, and the best of many trials owes part of its score to luck.",
     }
 
@@ -88,22 +84,53 @@ def _unconfirmed(search: SearchResults) -> dict[str, str]:
 def _recommendation(search: SearchResults, winner: Finalist) -> str:
     words = search.describe(winner)
     if winner == search.summary.control:
-        return f"Keep the default recipe: {words}." if words else "Keep the default recipe."
+        return f"Keep the control: {words}." if words else "Keep the control."
     return f"Use {words}."
 
 
-def _against_default(is_default: bool, comparison: Comparison | None) -> str:
-    if comparison is None and is_default:
-        return "It is the default, which led the trials. No other recipe was confirmed beside it."
+def _gain(search: SearchResults) -> str:
+    stated = search.summary.encoder_gain
+    if stated is None or search.stager is None:
+        return ""
+    opening = "Nothing clear."
+    if stated.interval is None:
+        opening = "The test subjects are too few to tell."
+    elif stated.interval[0] > 0:
+        opening = "A better stager."
+    elif stated.interval[1] < 0:
+        opening = "A worse stager."
+    sentences = [
+        f"{opening} With the labels of {counted(stated.labelled_subjects, 'subject')}, the encoder "
+        f"adds {_with_interval(stated)} to the {stated.spectral:.3f} that spectral features score "
+        f"on {counted(len(search.stager.scores['stager'].people), 'test subject')}.",
+        f"Untrained, it adds {stated.untrained - stated.spectral:+.3f}.",
+    ]
+    if (last := search.stager.gains[-1]) != stated:
+        sentences.append(f"With all {last.labelled_subjects}, it adds {_with_interval(last)}.")
+    return " ".join(sentences)
+
+
+def _with_interval(gain: EncoderGain) -> str:
+    span = " to ".join(f"{end:+.3f}" for end in gain.interval or ())
+    return f"{gain.difference:+.3f}" + (f" (95% interval {span})" if span else "")
+
+
+def _against_control(search: SearchResults) -> str:
+    comparison, is_control = (
+        search.comparison,
+        search.summary.finalists[0] == search.summary.control,
+    )
+    if comparison is None and is_control:
+        return "It is the control, which led the trials. No other recipe was confirmed beside it."
     if comparison is None:
-        return "That is not known, because the default recipe could not be trained again."
+        return "That is not known, because the control could not be trained again."
     opening, ending = _strength(comparison)
-    gap = f"{abs(comparison.difference):.3f}"
-    if is_default:
-        lead = f"It is the default. The best other recipe scores {gap} less"
-    else:
-        lead = f"{opening} It scores {gap} more than the default"
-    return f"{lead} in macro-F1, on {counted(comparison.people, 'validation subject')}, {ending}."
+    gap = f"{abs(comparison.difference):.3f} {'less' if comparison.difference < 0 else 'more'}"
+    lead = f"{opening} The search's choice scores {gap} than the control"
+    if is_control:
+        lead = f"It is the control. The best other recipe scores {gap}"
+    kind = "subject" if search.summary.verdict else "validation subject"
+    return f"{lead} in macro-F1, on {counted(comparison.people, kind)}, {ending}."
 
 
 def _strength(comparison: Comparison) -> tuple[str, str]:
@@ -111,7 +138,8 @@ def _strength(comparison: Comparison) -> tuple[str, str]:
     if comparison.seeds == 1:
         return "That is not known yet.", "but one seed each cannot tell a recipe from luck"
     if comparison.verdict in OUTCOMES:
-        return "Yes.", f"and that holds over subjects and over {comparison.seeds} fresh seeds"
+        opening = "Yes." if comparison.verdict == "better" else "No."
+        return opening, f"and that holds over subjects and over {comparison.seeds} fresh seeds"
     if comparison.verdict == "equivalent":
         return "No.", f"but the two are within {MARGIN} of each other, so either will do"
     if comparison.people < FEWEST_SUBJECTS:
@@ -159,39 +187,27 @@ def _model(search: SearchResults) -> str:
 def _steps_before_promotion(search: SearchResults) -> list[NextStep]:
     if search.summary.state != "finished":
         return []
-    command = _promote(search, ENOUGH_SEEDS)
-    return [NextStep("To find out, train the leaders and the default on fresh seeds:", command)]
+    command = _promote(search, SEED_STEPS[0])
+    return [NextStep("To find out, train the leaders and the control on fresh seeds:", command)]
 
 
 def _steps_to_decide(search: SearchResults, comparison: Comparison | None) -> list[NextStep]:
-    split = search.record.split
-    if is_too_small(split):
-        reason = (
-            f"A difference is called clear only on {FEWEST_SUBJECTS} or more validation subjects, "
-            "and as many test subjects."
-        )
-        assignments = larger_shares(_scored_subjects(search.record))
-        if assignments is None:
-            return [NextStep(f"{reason} That takes a store of {FEWEST_IN_ALL} scored subjects.")]
-        seeds = max(ENOUGH_SEEDS, len(search.summary.finalists[0].seeds))
-        command = _search_again(search, *assignments, f"confirmations={seeds}")
-        return [NextStep(f"{reason} To hold out that many, with {seeds} fresh seeds:", command)]
-    if comparison is None and len(search.standings) > 1 and not search.summary.left_out:
-        command = _promote(search, ENOUGH_SEEDS, "--top", 2)
-        return [NextStep("To compare the default with the runner-up, on fresh seeds:", command)]
-    if comparison is None or comparison.seeds >= MORE_SEEDS:
+    subjects, seeds = len(search.record.split.unsealed), search.summary.fresh_seeds
+    if comparison and search.summary.verdict:
+        subjects = comparison.people
+    if subjects < FEWEST_SUBJECTS:
+        reason = f"A verdict takes {FEWEST_SUBJECTS} scored subjects beside the test subjects."
+        return [NextStep(f"{reason} Score more, and search again.")]
+    more = next((step for step in SEED_STEPS if step > seeds), None)
+    is_open = comparison is not None and comparison.verdict == "no clear difference"
+    is_alone = comparison is None and seeds == 1 and len(search.standings) > 1
+    if more is None or not (is_open or (is_alone and not search.summary.left_out)):
         return []
-    if comparison.seeds > 1 and comparison.verdict != "no clear difference":
-        return []
-    seeds = ENOUGH_SEEDS if comparison.seeds < ENOUGH_SEEDS else MORE_SEEDS
-    return [NextStep(f"To compare the recipes on {seeds} fresh seeds:", _promote(search, seeds))]
-
-
-def _scored_subjects(record: SearchRecord) -> int:
-    if record.scored_subjects is not None:
-        return record.scored_subjects
-    store = record.own_store()  # An earlier release's search, which did not count them.
-    return len(store.scored_subjects()) if store else sum(len(part) for _, part in record.split)
+    reason = (
+        f"To compare the recipes on {more} fresh seeds, which can detect a gain of about "
+        f"{detectable_gain(subjects, more):.2f}:"
+    )
+    return [NextStep(reason, _promote(search, more))]
 
 
 def _steps_to_train_longer(search: SearchResults) -> list[NextStep]:
@@ -201,26 +217,22 @@ def _steps_to_train_longer(search: SearchResults) -> list[NextStep]:
         "This was a quick search, and recipes may rank differently when they train for longer. "
         "To spend an hour on it:"
     )
-    return [NextStep(reason, _search_again(search, flags=("--fit-in", "1h")))]
+    return [NextStep(reason, _search_for_an_hour(search))]
 
 
-def _promote(search: SearchResults, seeds: int, *flags: object) -> str:
-    return search.folder.promote_command("--confirmations", seeds, *flags)
+def _promote(search: SearchResults, seeds: int) -> str:
+    return search.folder.promote_command("--confirmations", seeds)
 
 
-def _search_again(search: SearchResults, *assignments: str, flags: tuple[str, ...] = ()) -> str:
-    """The command of this search, with some changes. `--fit-in` replaces its trials and steps."""
+def _search_for_an_hour(search: SearchResults) -> str:
+    """The command of this search, with `--fit-in` in place of its trials and steps."""
     record, request = search.record, search.record.request
     space = request.get("space", record.space_name)
     if request.get("space_values"):  # It was a dict, which only the search's folder has kept.
         space = search.folder.location / "space.yaml"
     words: list[object] = ["search", space, "--data", record.store]
-    if record.quick:
-        words.append("--quick")
-    kept = ["stages"] if "--fit-in" in flags else ["stages", "trials", "max_steps"]
-    for name in kept:
-        if request.get(name):
-            words += [f"--{name.replace('_', '-')}", request[name]]
-    for assignment in (*(request.get("assignments") or ()), *assignments):
+    if request.get("stages"):
+        words += ["--stages", request["stages"]]
+    for assignment in request.get("assignments") or ():
         words += ["--set", assignment]
-    return search.folder.workspace.command(*words, *flags)
+    return search.folder.workspace.command(*words, "--quick", "--fit-in", "1h")

@@ -28,7 +28,7 @@ class SeedNoise:
 
 
 def trial_scores(encoders: Iterable[Location]) -> list[float]:
-    """What the retrained encoders in these folders scored as trials, where that was kept."""
+    """What the retrained encoders in these folders scored as trials, if version 0.3 kept that."""
     files = (folder / "validation.json" for folder in encoders)
     bodies = [read_document(file, "validation") for file in files if file.exists()]
     return [body["trial_score"] for body in bodies if "trial_score" in body]

@@ -26,12 +26,40 @@ from raysleep.wording import counted
 SCORE = "Validation macro-F1"
 PANELS = 6
 MARKERS = "os^D"
-LINES = {"untrained": (GREY, ":"), "band_power": (GREEN, "--")}
+LINES = {"untrained": (GREY, ":"), "band_power": (GREEN, "--"), "spectral": (RED, "-.")}
+
+
+def gain(search: SearchResults) -> DisplayFigure | None:
+    """The stager with and without the winning encoder, against the number of labelled subjects."""
+    points = search.stager.gains if search.stager else ()
+    if not points:
+        return None
+    title = "What the encoder adds to spectral features"
+    figure, (scores, gains) = make_figure(title, search.simulated, 2, size=(4.8, 3.4))
+    counts = [point.labelled_subjects for point in points]
+    spectral, untrained, added = np.transpose(
+        [(p.spectral, p.untrained, p.difference) for p in points]
+    )
+    scores.plot(counts, spectral + added, "o-", color=BLUE, label="with the encoder")
+    scores.plot(counts, untrained, "o:", color=GREY, label="with the encoder untrained")
+    scores.plot(counts, spectral, "o-", color=RED, label="spectral features alone")
+    gains.axhline(0, color=RED)
+    gains.plot(counts, untrained - spectral, "o:", color=GREY)
+    gains.plot(counts, added, "o-", color=BLUE)
+    if intervals := [point.interval for point in points if point.interval]:
+        look: dict[str, Any] = {"color": BLUE, "alpha": 0.15, "linewidth": 0}
+        gains.fill_between(counts, *np.transpose(intervals), label="95% interval", **look)
+    for axes, name in ((scores, "Test macro-F1"), (gains, "Gain in test macro-F1")):
+        axes.set(xscale="log", xlabel="Labelled subjects", ylabel=name)
+        axes.set_xticks(counts, list(map(str, counts)))
+        axes.minorticks_off()
+    _legend(figure, [scores, gains], columns=4)
+    return figure
 
 
 def focus(search: SearchResults) -> DisplayFigure | None:
     """The figure that the space calls for: a grid of two choices, or the score along each key."""
-    table = search.scores()
+    table = search.last_scores()
     keys = [key for key in search.record.focus or search.parameters if table[key].count()]
     if not keys or not search.standings:
         return None
@@ -42,13 +70,15 @@ def focus(search: SearchResults) -> DisplayFigure | None:
     levels = [
         key for key in keys if not table[key].dtype.is_numeric() and not table[key].has_nulls()
     ]
-    if len(keys) == len(levels) == 2:
+    if len(keys) == len(levels) == 2 and len(search.record.rungs) == 1:
         return _grid(search, table, *levels)
     tallest = max(
         (table[key].n_unique() for key in keys if not table[key].dtype.is_numeric()), default=0
     )
     size = (8.5 if len(keys) == 1 else 5.2, max(4.2, 0.26 * tallest + 1))
-    figure, panels = make_figure(f"Score against {subject}", search.simulated, len(keys), 2, size)
+    figure, panels = make_figure(
+        f"Each trial's last score, against {subject}", search.simulated, len(keys), 2, size
+    )
     for axes, key in zip(panels, keys, strict=True):
         (_along if table[key].dtype.is_numeric() else _ranked)(axes, search, key)
     _legend(figure, panels)
@@ -58,6 +88,11 @@ def focus(search: SearchResults) -> DisplayFigure | None:
 def _colours(search: SearchResults) -> dict[int, str]:
     """A colour for each budget, the same in every panel."""
     return dict(zip(search.record.rungs[::-1], cycle(PALETTE)))
+
+
+def _budget_name(search: SearchResults, steps: int) -> str:
+    full = search.record.rungs[-1]
+    return "the full budget" if steps == full else f"stopped at {steps / full:.0%} of it"
 
 
 def _markers(search: SearchResults, table: pl.DataFrame) -> list[tuple[str, pl.Expr, str]]:
@@ -73,15 +108,15 @@ def _markers(search: SearchResults, table: pl.DataFrame) -> list[tuple[str, pl.E
 
 
 def _along(axes: Axes, search: SearchResults, key: str) -> None:
-    markers = _markers(search, search.scores(search.record.rungs[0]))
+    markers = _markers(search, search.last_scores())
     for steps, colour in _colours(search).items():
         table = search.scores(steps).drop_nulls(key)
         for option, rows, marker in markers:
-            if len(group := table.filter(rows)):
+            if len(group := search.last_scores().filter(rows, budget=steps).drop_nulls(key)):
                 look: dict[str, Any] = {
                     "marker": marker,
                     "alpha": 0.8,
-                    "label": f"step {steps:,}{option}",
+                    "label": f"{_budget_name(search, steps)}{option}",
                 }
                 axes.scatter(group[key], group["score"], 26, colour, **look)
         if steps == search.budget() and len(table) >= FEWEST:
@@ -94,7 +129,7 @@ def _along(axes: Axes, search: SearchResults, key: str) -> None:
             axes.fill_between(
                 value, low.to_numpy(), high.to_numpy(), color=colour, alpha=0.15, linewidth=0
             )
-    seen = search.scores()[key].drop_nulls()
+    seen = search.last_scores()[key].drop_nulls()
     # Within one decade, a logarithmic axis has hardly a label.
     log = Term(seen, search.parameters[key]).is_log and np.ptp(np.log10(seen.to_numpy())) >= 1
     axes.set(xlabel=plain(key), ylabel=SCORE, xscale="log" if log else "linear")
@@ -103,13 +138,13 @@ def _along(axes: Axes, search: SearchResults, key: str) -> None:
 
 
 def _ranked(axes: Axes, search: SearchResults, key: str) -> None:
-    table = search.scores().drop_nulls(key)
-    groups = sorted(table.partition_by(key), key=lambda group: group["score"].to_numpy().mean())
-    colour, label = _colours(search).get(search.budget(), BLUE), f"step {search.budget():,}"
-    for row, group in enumerate(groups):
-        scores = group["score"].to_numpy()
-        axes.scatter(scores, [row] * len(scores), 26, colour, alpha=0.7, label=label)
-        axes.scatter(scores.mean(), row, 160, "k", marker="|", label="mean")
+    table = search.last_scores().drop_nulls(key)
+    groups = sorted(table.partition_by(key), key=lambda group: group["score"].to_numpy().max())
+    for steps, colour in _colours(search).items():
+        for row, group in enumerate(groups):
+            if len(scores := group.filter(budget=steps)["score"]):
+                label = _budget_name(search, steps)
+                axes.scatter(scores, [row] * len(scores), 26, colour, alpha=0.7, label=label)
     axes.set_yticks(range(len(groups)), [plain(group[key][0], 60) for group in groups])
     axes.set(xlabel=SCORE, ylabel=plain(key), ylim=(-0.6, len(groups) - 0.4))
     axes.grid(axis="y", alpha=0.3)
@@ -144,13 +179,14 @@ def baselines(search: SearchResults) -> DisplayFigure | None:
     tested = search.evaluation().parts.get("test") if search.summary.finalists else None
     if not tested:
         return None
-    figure, (axes,) = make_figure(
-        "On the test subjects, with 95% intervals", search.simulated, size=(7.5, 2.4)
+    title = "Probes on the test subjects" + (
+        ", with 95% intervals" if tested["model"].interval else ""
     )
+    figure, (axes,) = make_figure(title, search.simulated, size=(7.5, 2.4))
     names = {"model": search.summary.finalists[0].label, "control": "the control", **ARMS}
     for row, (arm, scores) in enumerate(tested.items()):
         colour = BLUE if arm == "model" else GREY
-        axes.plot(scores.intervals["macro_f1"] or [scores.macro_f1] * 2, [row, row], color=colour)
+        axes.plot(scores.interval or [scores.macro_f1] * 2, [row, row], color=colour)
         axes.plot(scores.macro_f1, row, "o", color=colour)
         axes.text(scores.macro_f1, row - 0.16, f"{scores.macro_f1:.3f}", ha="center", fontsize=9)
     axes.set_yticks(range(len(tested)), [names[arm] for arm in tested])
@@ -231,12 +267,12 @@ def _noise(axes: Axes, search: SearchResults, best: float, upright: bool = False
         span(best - reach, min(1, best + reach), color=GREY, alpha=0.15, linewidth=0, label=label)
 
 
-def _legend(figure: DisplayFigure, panels: list[Axes]) -> None:
+def _legend(figure: DisplayFigure, panels: list[Axes], columns: int = 2) -> None:
     entries = {
         text: mark
         for axes in panels
         for mark, text in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(
-        entries.values(), entries.keys(), loc="outside lower center", ncols=2, frameon=False
+        entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False
     )

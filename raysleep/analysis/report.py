@@ -10,6 +10,7 @@ import yaml
 from raysleep.analysis import plots
 from raysleep.analysis.answer import answer
 from raysleep.analysis.results import SearchResults
+from raysleep.analysis.search import FIGURES
 from raysleep.analysis.verdict import evidence, what_mattered
 from raysleep.evaluation.plots import confusion_matrix, latent_maps
 from raysleep.pages import render_page, spreadsheet
@@ -24,10 +25,7 @@ ROWS = 2000
 def write_report(folder: SearchFolder) -> None:
     search, images = SearchResults(folder), {}
     evaluation = search.evaluation() if search.summary.finalists else None
-    drawn = {
-        name: getattr(plots, name)(search)
-        for name in ("focus", "baselines", "curves", "progress", "importance")
-    }
+    drawn = {name: getattr(plots, name)(search) for name in FIGURES}
     if evaluation and "test" in evaluation.parts:
         drawn |= {"confusion": confusion_matrix(evaluation), "latent": latent_maps(evaluation)}
     for name, figure in drawn.items():
@@ -55,6 +53,7 @@ def write_report(folder: SearchFolder) -> None:
         what_mattered=what_mattered(search) if search.standings else [],
         noise=search.seed_noise,
         trials=ranked.head(ROWS).to_dicts(),
+        group=_option_group(search),
         script=script,
         script_hash=hashlib.sha256(script.encode()).digest(),
         images=images,
@@ -64,6 +63,14 @@ def write_report(folder: SearchFolder) -> None:
         stages=[*STAGES, "unscored"],
     )
     (folder.location / "report.html").write(page)
+
+
+def _option_group(search: SearchResults) -> str | None:
+    """The first key whose options have settings of their own, such as `task`."""
+    for key, dimension in search.record.space.get("search", {}).items():
+        if isinstance(dimension, dict) and "options" in dimension:
+            return str(key)
+    return None
 
 
 def _tables(search: SearchResults) -> dict[str, list[dict[str, Any]]]:

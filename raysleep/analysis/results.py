@@ -1,6 +1,8 @@
 """A search's results as Polars tables, for a running search too."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +13,7 @@ from raysleep.analysis.augmentations import Chances
 from raysleep.analysis.noise import SeedNoise, trial_scores
 from raysleep.analysis.recipes import describe_recipe, short_key
 from raysleep.errors import UserError, unknown
-from raysleep.evaluation.metrics.statistics import about_recipes
+from raysleep.evaluation.metrics.statistics import Comparison, about_recipes
 from raysleep.evaluation.record import SCORE_COLUMNS, Evaluation, compare_scores, read_evaluation
 from raysleep.io.documents import read_document
 from raysleep.io.locations import Location
@@ -53,6 +55,11 @@ class SearchResults:
         is_settled = self.summary.state == "finished"
         return self.summary.best if is_settled and self.summary.best else self.standings[0]
 
+    @property
+    def objective(self) -> str:
+        """How trials were scored: `probe` or `gain`."""
+        return str(self.record.space.get("objective", "probe"))
+
     def __repr__(self) -> str:
         mark = ", SIMULATED" if self.simulated else ""
         return f"<Search {self.name}: {self.summary.state}, {len(self.records)} trials{mark}>"
@@ -74,6 +81,33 @@ class SearchResults:
         """How the stager was chosen, and its test scores. None until promotion has built one."""
         stager = self.summary.stager
         return read_report(self.folder.location / stager.folder) if stager else None
+
+    @property
+    def comparison(self) -> Comparison | None:
+        """The search's choice against the control, which the verdict rests on."""
+        found = [one.against_control for one in self.summary.finalists if one.against_control]
+        return Comparison(**found[0]) if found else None
+
+    @cached_property
+    def earlier_tests(self) -> int:
+        """How many of the workspace's evaluations and earlier searches share a test subject."""
+        record, workspace = self.record, self.folder.workspace
+        tested: list[tuple[str, Iterable[str]]] = []
+        for folder in SearchFolder.all(workspace):
+            with suppress(UserError):  # Another search's damaged folder is not this one's concern.
+                other = folder.record()
+                if other.created < record.created and folder.summary().finalists:
+                    tested.append((other.fingerprint, other.split.test))
+        for name in (workspace.location / "evaluations").names():
+            with suppress(UserError):
+                found = read_evaluation(workspace.location / "evaluations" / name)
+                tested.append(
+                    (found.fingerprint, [s for split in found.splits for s in split.test])
+                )
+        return sum(
+            fingerprint == record.fingerprint and not set(record.split.test).isdisjoint(subjects)
+            for fingerprint, subjects in tested
+        )
 
     @cached_property
     def trials(self) -> pl.DataFrame:
@@ -163,7 +197,7 @@ class SearchResults:
             original = self.trial_of(finalist)
             if fresh := trial_scores(self.seed_folder(finalist, seed) for seed in finalist.seeds):
                 scores[without_seed(original.recipe) if original else finalist.label] += fresh
-            else:  # Earlier releases kept only validation scores, which compare with each other.
+            elif self.objective == "probe":  # A gain's seeds also differ in their labels.
                 scores[finalist.evaluation] += finalist.scores
         return SeedNoise.pooled(scores.values())
 
@@ -202,6 +236,12 @@ class SearchResults:
         mean = table.group_by(list(self.parameters), maintain_order=True).mean()
         # A grid has few cells, and only its repeats can tell a difference from noise.
         return table if self.record.strategy == "grid" else mean
+
+    def last_scores(self) -> pl.DataFrame:
+        """A row for each trial with a score: its parameters, that `score`, and its `budget`."""
+        columns = [self.trials[f"param.{key}"].alias(key) for key in self.parameters]
+        budget = pl.Series("budget", [trial.budget for trial in self.records], pl.Int64)
+        return pl.DataFrame([*columns, self.trials["score"], budget]).drop_nulls("score")
 
     def importance(self, steps: int | None = None) -> pl.DataFrame:
         """Each parameter's share of the score's variance, and whether that is beyond chance."""

@@ -13,7 +13,7 @@ from raysleep.results.workspace import Workspace
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FIGURES = ("focus", "curves", "progress", "baselines", "importance")
+FIGURES = ("gain", "focus", "curves", "progress", "baselines", "importance")
 
 
 class Search(SearchResults):
@@ -45,8 +45,9 @@ class Search(SearchResults):
         """Draw one of the report's figures.
 
         Args:
-            kind: `focus` (the score against the main settings), `curves` (each trial's loss and
-                score), `progress` (the best score against compute), `baselines` or `importance`.
+            kind: `focus` (the score against the main settings), `gain` (what the encoder adds, by
+                labelled subjects), `curves` (each trial's loss and score), `progress` (the best
+                score against compute), `baselines` or `importance`.
 
         Returns:
             A Matplotlib figure, or None if the search has too few trials for it.

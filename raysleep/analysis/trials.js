@@ -5,16 +5,15 @@
 const table = document.getElementById("trials");
 const chart = document.getElementById("coordinates");
 const controls = document.getElementById("controls");
-const [TOP, BOTTOM, HEIGHT, MARGIN, SPACING] = [70, 320, 350, 60, 110];
+const [TOP, BOTTOM, HEIGHT, LEFT, RIGHT, WIDTH] = [100, 340, 360, 20, 880, 960];
 
 const rows = [...table.tBodies[0].rows].map((element) => ({
   element,
   values: [...element.cells].map((cell) => JSON.parse(cell.dataset.value)),
 }));
-const columns = [...table.tHead.rows[0].cells].map(describeColumn);
-const scores = columns.find((column) => column.name === "score");
-const axes = columns.filter((column) => column.isAxis && column !== scores && column.levels.length > 1);
-axes.push(scores);
+const headings = [...table.tHead.rows[0].cells];
+const groupIndex = headings.findIndex((heading) => "group" in heading.dataset);
+let [members, scores, axes] = [rows, null, []];
 
 function compare(one, other) {
   if (typeof one === "number" && typeof other === "number") return one - other;
@@ -22,7 +21,7 @@ function compare(one, other) {
 }
 
 function describeColumn(heading, index) {
-  const present = rows.map((row) => row.values[index]).filter((value) => value !== null);
+  const present = members.map((row) => row.values[index]).filter((value) => value !== null);
   const levels = [...new Set(present)].sort(compare);
   const isNumeric = levels.every((value) => typeof value === "number");
   let place = (value) => levels.indexOf(value);
@@ -31,7 +30,8 @@ function describeColumn(heading, index) {
   // From 0 at the lowest value to 1 at the highest.
   const share = (value) => (high === low ? 0.5 : (place(value) - low) / (high - low));
   const name = heading.textContent.trim();
-  return { heading, index, name, levels, isNumeric, share, isAxis: "axis" in heading.dataset };
+  const isShared = present.length === members.length;
+  return { heading, index, name, levels, isNumeric, share, isShared };
 }
 
 function heightOf(axis, value) {
@@ -50,14 +50,29 @@ function shorten(value) {
   return text.length > 20 ? `${text.slice(0, 19)}…` : text;
 }
 
+// Shows the chosen option's trials with its own settings, or all trials with those that they share.
+function chooseGroup() {
+  const chosen = controls.elements.group?.value;
+  members = rows.filter((row) => !chosen || String(row.values[groupIndex]) === chosen);
+  const columns = headings.map(describeColumn);
+  const settings = columns.filter((column) => "axis" in column.heading.dataset);
+  for (const { heading, index, isShared } of settings) {
+    heading.hidden = groupIndex >= 0 && !isShared;
+    for (const row of rows) row.element.cells[index].hidden = heading.hidden;
+  }
+  scores = columns.find((column) => column.name === "score");
+  axes = [...settings.filter((column) => !column.heading.hidden && column.levels.length > 1), scores];
+  drawChart();
+  update();
+}
+
 function drawChart() {
-  const width = Math.max(960, 2 * MARGIN + SPACING * (axes.length - 1));
-  chart.setAttribute("viewBox", `0 0 ${width} ${HEIGHT}`);
-  chart.style.minWidth = `${0.8 * width}px`;
+  chart.replaceChildren();
+  chart.setAttribute("viewBox", `0 0 ${WIDTH} ${HEIGHT + 10}`);
   axes.forEach((axis, place) => {
-    axis.x = MARGIN + (place * (width - 2 * MARGIN - 20)) / Math.max(1, axes.length - 1);
+    axis.x = LEFT + (place * (RIGHT - LEFT)) / Math.max(1, axes.length - 1);
   });
-  for (const row of [...rows].reverse()) {  // The best are drawn last, and so lie on top.
+  for (const row of [...members].reverse()) {  // The best are drawn last, and so lie on top.
     const points = axes.map((axis) => `${axis.x},${heightOf(axis, row.values[axis.index])}`);
     const score = row.values[scores.index];
     const merit = score === null ? 0 : scores.share(score);
@@ -70,7 +85,7 @@ function drawChart() {
 function drawAxis(axis) {
   const { x, levels } = axis;
   draw("line", { x1: x, x2: x, y1: TOP, y2: BOTTOM });
-  const turned = { x, y: TOP - 16, class: "title", transform: `rotate(-20 ${x} ${TOP - 16})` };
+  const turned = { x, y: TOP - 16, class: "title", transform: `rotate(-35 ${x} ${TOP - 16})` };
   draw("text", turned, shorten(axis.name));
   const ticks = axis.isNumeric && levels.length > 5 ? [levels[0], levels.at(-1)] : levels;
   for (const value of ticks.slice(0, 20)) {
@@ -100,6 +115,7 @@ function listenForBrushing(axis, handle) {
 }
 
 function isShown(row) {
+  if (!members.includes(row)) return false;
   const cells = [...row.element.cells].map((cell) => cell.textContent.toLowerCase()).join(" ");
   const words = controls.elements.words.value.toLowerCase().split(" ");
   if (!words.every((word) => cells.includes(word))) return false;
@@ -113,7 +129,7 @@ function isShown(row) {
 function update() {
   for (const row of rows) {
     row.element.hidden = !isShown(row);
-    row.line.classList.toggle("faded", row.element.hidden);
+    row.line?.classList.toggle("faded", row.element.hidden);
   }
   for (const axis of axes) {
     const [from, to] = axis.range ?? [0, 0];
@@ -126,7 +142,7 @@ function update() {
 
 function sortBy(column) {
   const rising = column.heading.ariaSort === "descending";
-  for (const other of columns) other.heading.ariaSort = null;
+  for (const heading of headings) heading.ariaSort = null;
   column.heading.ariaSort = rising ? "ascending" : "descending";
   const sorted = [...rows].sort((one, other) => {
     const [a, b] = [one.values[column.index], other.values[column.index]];
@@ -136,17 +152,18 @@ function sortBy(column) {
   table.tBodies[0].append(...sorted.map((row) => row.element));
 }
 
-drawChart();
-for (const column of columns) column.heading.onclick = () => sortBy(column);
+headings.forEach((heading, index) => (heading.onclick = () => sortBy({ heading, index })));
+if (controls.elements.group) {
+  const names = new Set(rows.map((row) => String(row.values[groupIndex])));
+  for (const name of [...names].sort()) controls.elements.group.add(new Option(name));
+  controls.elements.group.onchange = chooseGroup;
+}
 for (const row of rows) {
   row.element.onpointerenter = () => row.line.classList.add("pointed");
   row.element.onpointerleave = () => row.line.classList.remove("pointed");
 }
 controls.oninput = update;
 controls.onsubmit = (event) => event.preventDefault();
-controls.onreset = () => {
-  for (const axis of axes) axis.range = null;
-  setTimeout(update);  // The fields are cleared after this event.
-};
+controls.onreset = () => setTimeout(chooseGroup); // The fields are cleared after this event.
 document.getElementById("explorer").hidden = false;
-update();
+chooseGroup();

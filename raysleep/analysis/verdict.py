@@ -4,9 +4,13 @@ from raysleep.analysis.answer import answer
 from raysleep.analysis.results import SearchResults
 from raysleep.evaluation.metrics.statistics import Comparison, about_recipes
 from raysleep.staging.wording import stager_verdict
-from raysleep.wording import counted
+from raysleep.wording import counted, listed
 
-ARMS = {"untrained": "the untrained encoder", "band_power": "band power"}
+ARMS = {
+    "untrained": "the untrained encoder",
+    "band_power": "band power",
+    "spectral": "the stager without an encoder",
+}
 
 
 def verdict(search: SearchResults) -> list[str]:
@@ -36,7 +40,7 @@ def _unconfirmed(search: SearchResults) -> list[str]:
     kind = "cross-validation" if folds > 1 else "validation"
     sentences = [
         f"Trial {best.trial} leads with a {kind} macro-F1 of {best.score:.3f} at step "
-        f"{best.steps:,}" + (f"; {' and '.join(baselines)}." if baselines else ".")
+        f"{best.steps:,}" + (f"; {listed(baselines)}." if baselines else ".")
     ]
     if (highest := search.standings[0]).trial != best.trial:
         sentences.append(
@@ -47,23 +51,24 @@ def _unconfirmed(search: SearchResults) -> list[str]:
 
 
 def _confirmed(search: SearchResults) -> list[str]:
-    winner, *others = search.summary.finalists
+    winner = search.summary.finalists[0]
     sentences = [
         f"{winner.label.capitalize()} ranks first, with a validation macro-F1 of "
         f"{winner.validation:.3f} on {counted(len(winner.seeds), 'fresh seed')}."
     ]
-    rival = next((f for f in (winner, *others) if f.against_control), None)
-    if rival and rival.against_control:
-        outcome = _describe(Comparison(**rival.against_control))
-        sentences.append(f"{rival.label.capitalize()} against the control: {outcome}.")
+    if comparison := search.comparison:
+        rival = next(one for one in search.summary.finalists if one.against_control).label
+        if search.summary.verdict and comparison.interval:
+            rival = "each fold's choice, judged on subjects that did not choose it,"
+        sentences.append(f"{rival.capitalize()} against the control: {_describe(comparison)}.")
     evaluation = search.evaluation(winner)
     if tested := evaluation.parts.get("test"):
         subjects, score = len(tested["model"].people), tested["model"].headline
         tested_on = counted(subjects, "test subject")
         sentences.append(f"On {tested_on}, {winner.label} scores {score} with its probe.")
-        for arm, name in ARMS.items():
+        for arm in ("untrained", "band_power"):
             comparison = about_recipes(evaluation.comparisons["test"][arm])
-            sentences.append(f"Against {name}, at {tested[arm].macro_f1:.3f}: {comparison}.")
+            sentences.append(f"Against {ARMS[arm]}, at {tested[arm].macro_f1:.3f}: {comparison}.")
     return sentences
 
 

@@ -122,7 +122,9 @@ def _write_record(folder: Location, key: str, setup: Setup) -> None:
     record = {
         "id": key,
         "request": setup.config.model_dump(mode="json"),
-        "space": setup.space.model_dump(mode="json", include={"split", "probe", "noise_aware"}),
+        "space": setup.space.model_dump(
+            mode="json", include={"split", "probe", "noise_aware", "objective"}
+        ),
         **_identity(setup),
     }
     write_document(folder / "pretraining.json", "pretraining", record)

@@ -96,7 +96,7 @@ def reproduce(
     Example:
         >>> import raysleep
         >>> raysleep.reproduce("contrawr")["table"].to_list()
-        ['3', '4', 'fig4', 'fig6']
+        ['3', '4', 'fig4', 'fig5', 'fig6']
         >>> result = raysleep.reproduce("neuronet", 2, data="edf", out="table-2")  # doctest: +SKIP
         >>> result.table.select("row", "macro_f1", "paper_macro_f1")  # doctest: +SKIP
     """

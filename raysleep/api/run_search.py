@@ -15,12 +15,12 @@ from raysleep.search.budget.fit_in import sized_to
 from raysleep.search.budget.stopwatch import Stopwatch
 from raysleep.search.config import Changes, Duration, SearchConfig, parse_duration
 from raysleep.search.launch import plan_training
-from raysleep.search.plan import describe_search, plan_memory, search_notes
+from raysleep.search.plan import describe_search, plan_memory
 from raysleep.search.resume import (
     check_resumable,
     find_resumable,
-    latest_request,
     make_record,
+    resumed_config,
 )
 from raysleep.search.setup import set_up
 from raysleep.search.space.spaces import MAX_TRIALS
@@ -114,7 +114,7 @@ def run_search(
             folder = find_resumable(run.workspace, name, config.space_name)
             run.lock(folder.location)
             earlier = folder.record()
-            config, size_to = config.resuming(latest_request(folder), earlier.space), None
+            config, size_to = resumed_config(folder, config), None
         elif name is not None:
             check_name(searches, name)
         if warm_start is not None and config.warm_start is None:
@@ -141,7 +141,7 @@ def run_search(
         record = make_record(folder, setup, run.workers.plan, estimate, earlier)
         time = seconds_to_resume(record, folder.trials())
         rows = describe_search(setup, run.workers.plan, folder.location, time)
-        run.progress.plan(search_notes(setup), rows | memory)
+        run.progress.plan(setup.notes, rows | memory)
         if dry_run:
             return None
 

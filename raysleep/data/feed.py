@@ -34,12 +34,13 @@ def check_batch_size(batch_size: int, epochs: int, world: int = 1) -> None:
         )
 
 
-def check_pairs(batch_size: int, world: int = 1) -> None:
+def check_pairs(batch_size: int, world: int = 1, night_pairs: int = 1) -> None:
     """Refuse a batch that cannot be dealt to the workers in whole pairs of neighbours."""
-    if batch_size % (2 * world) or batch_size < 4 * world:
+    unit = 2 * math.lcm(world, night_pairs)
+    if batch_size % unit or batch_size < 4 * world:
         raise UserError(
             f"'batch_size' is {batch_size}, but this method needs two or more pairs of epochs on "
-            f"each worker. Make it a multiple of {2 * world}, and at least {4 * world}."
+            f"each worker. Make it a multiple of {unit}, and at least {4 * world}."
         )
 
 
@@ -52,20 +53,24 @@ def batches(
     rank: int = 0,
     world: int = 1,
     paired: bool = False,
+    night_pairs: int = 1,
 ) -> Iterator[np.ndarray]:
     """This rank's `(batch_size / world, channels, 3000)` of each batch, from step `start` on.
 
-    If `paired`, each odd row is the epoch that follows the row before it in its recording.
+    If `paired`, each odd row is the epoch that follows the row before it in its recording, and each
+    run of `night_pairs` pairs is of one recording.
     """
     if paired:
-        check_pairs(batch_size, world)
+        check_pairs(batch_size, world, night_pairs)
         batch_size //= 2
     check_batch_size(batch_size, sum(plan.rows for plan in blocks.plans), world)
-    shards = _deal(blocks, batch_size, seed)
+    shards = _deal(blocks, batch_size, seed, night_pairs)
     each, mine = batch_size // len(shards), batch_size // world
     first, last = rank * mine // each, ((rank + 1) * mine - 1) // each
     streams = [
-        _stream(blocks, shards[shard], each, normalisation, (seed, shard), start, paired)
+        _stream(
+            blocks, shards[shard], each, normalisation, (seed, shard), start, paired, night_pairs
+        )
         for shard in range(first, last + 1)
     ]
     skip = rank * mine - first * each
@@ -73,9 +78,9 @@ def batches(
     return (rows.reshape(-1, *rows.shape[-2:]) for rows in drawn)
 
 
-def _deal(blocks: Blocks, batch_size: int, seed: int) -> list[np.ndarray]:
+def _deal(blocks: Blocks, batch_size: int, seed: int, run: int) -> list[np.ndarray]:
     order = np.random.default_rng(seed).permutation(len(blocks.plans))
-    count = math.gcd(batch_size, MAX_SHARDS)
+    count = math.gcd(batch_size // run, MAX_SHARDS)
     while True:
         shards = [order[shard::count] for shard in range(count)]
         smallest = min(_rows(blocks, shard.tolist()) for shard in shards)
@@ -113,6 +118,7 @@ def _stream(
     seed: tuple[int, int],
     skip: int,
     paired: bool,
+    run: int,
 ) -> Iterator[np.ndarray]:
     windows = itertools.pairwise(_windows(blocks, shard, each, seed))
     for number, (window, following) in enumerate(windows):
@@ -126,10 +132,19 @@ def _stream(
             successors = _normalised(blocks, window, blocks.successors(window), normalisation)
             signal = np.stack([signal, successors], axis=1)
         blocks.prefetch(following)
-        order = np.random.default_rng([*seed, 2, number]).permutation(len(signal))
+        order = _order(list(map(len, signals)), run, np.random.default_rng([*seed, 2, number]))
         for step in range(skip, steps):
             yield signal[order[step * each : (step + 1) * each]]
         skip = 0
+
+
+def _order(sizes: list[int], run: int, rng: np.random.Generator) -> np.ndarray:
+    """Shuffled rows of blocks of these sizes, with each `run` of them from one block."""
+    total, starts = sum(sizes), np.cumsum([0, *sizes])
+    if run == 1:
+        return rng.permutation(total)
+    chosen = rng.choice(len(sizes), math.ceil(total / run), p=np.divide(sizes, total))
+    return np.concatenate([starts[n] + np.resize(rng.permutation(sizes[n]), run) for n in chosen])
 
 
 def _normalised(

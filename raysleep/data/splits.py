@@ -51,8 +51,11 @@ def shuffled(subjects: Iterable[str], seed: int) -> list[str]:
     return sorted(subjects, key=lambda name: hashlib.sha256(f"{seed}:{name}".encode()).digest())
 
 
-def split_subjects(store: Store, settings: SplitSettings | None = None) -> Split:
-    """Split by subject. Subjects without any scored epoch can only be trained on."""
+def split_subjects(store: Store, settings: SplitSettings | None = None, turn: int = 0) -> Split:
+    """Split by subject. Subjects without any scored epoch can only be trained on.
+
+    Each `turn` tests the next subjects in the same order.
+    """
     settings = settings or SplitSettings()
     scored = shuffled(store.scored_subjects(), settings.seed)
     tested = max(1, round(settings.test * len(scored)))
@@ -62,6 +65,8 @@ def split_subjects(store: Store, settings: SplitSettings | None = None) -> Split
             f"Too few subjects: {store.location} has {len(scored)} with scored epochs, and a split "
             f"into training, validation and test subjects needs {held_out + 1}. Ingest more."
         )
+    first = turn * tested % len(scored)
+    scored = scored[first:] + scored[:first]
     if settings.cover_stages:
         scored = _with_stages_in_training(store, scored, tested, held_out)
     return Split.holding_out(store, scored[tested:held_out], scored[:tested])

@@ -7,6 +7,7 @@ from raysleep.encoders.attnsleep import AttnSleep
 from raysleep.encoders.bendr import BENDRNet
 from raysleep.encoders.contrawr import ContraWRNet
 from raysleep.encoders.deepsleepnet import DeepSleepNet
+from raysleep.encoders.filterbank import FilterBank
 from raysleep.encoders.iitnet import IITNet
 from raysleep.encoders.muleeg import MulEEGNet
 from raysleep.encoders.neuronet import NeuroNetB, NeuroNetT
@@ -36,5 +37,6 @@ ENCODERS: Registry[nn.Module] = Registry(
         "deepsleepnet": DeepSleepNet,
         "iitnet": IITNet,
         "attnsleep": AttnSleep,
+        "filterbank": FilterBank,
     },
 )

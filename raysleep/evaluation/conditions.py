@@ -1,7 +1,6 @@
 """A condition of a comparison: an encoder or band power, and the settings of a head on it."""
 
 import copy
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
@@ -11,11 +10,8 @@ import safetensors.torch
 from torch import nn
 
 from raysleep.agreement import Tally
-from raysleep.data.splits import Split, stage_counts
-from raysleep.data.thinning import MAX_EPOCHS
+from raysleep.data.splits import Split
 from raysleep.evaluation.feature_cache import FeatureCache
-from raysleep.evaluation.metrics.collapse import embedding_health
-from raysleep.evaluation.record import Scores
 from raysleep.heads.features import Embedding, Feature, Signal
 from raysleep.heads.fitting import fit_head
 from raysleep.heads.networks import Head, probabilities
@@ -111,22 +107,3 @@ def fit_together(conditions: Sequence[Condition], split: Split, seed: int) -> li
     cache.hold([condition.input for condition in conditions], subjects)
     fitted = {condition: condition.fit(split, seed) for condition in dict.fromkeys(conditions)}
     return [fitted[condition] for condition in conditions]
-
-
-def validation_scores(
-    cache: FeatureCache, embedding: Embedding, split: Split
-) -> tuple[Scores, dict[str, float]]:
-    """A logistic probe's scores on every validation epoch, and the embeddings' health.
-
-    Test subjects are not read. The health is that of at most MAX_EPOCHS embeddings.
-    """
-    probe = Condition(cache, embedding, HeadSettings()).fit(split)
-    stride = math.ceil(stage_counts(cache.store, split.validation).total() / MAX_EPOCHS)
-    if stride == 1:
-        cache.hold([embedding], split.validation)
-    tally, embeddings = Tally(), []
-    for entry, tables in cache.stream([embedding], split.validation):
-        table = tables[embedding]
-        embeddings.append(table.values[::stride].copy())
-        tally.add(table.stage, probe.probabilities(table).argmax(axis=1), entry.subject)
-    return Scores.of(tally), embedding_health(np.concatenate(embeddings))

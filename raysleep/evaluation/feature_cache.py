@@ -60,15 +60,6 @@ class FeatureCache:
     def forget(self, feature: Feature) -> None:
         self._held.pop(feature, None)
 
-    def whole_nights(self, feature: Feature) -> dict[str, np.ndarray]:
-        """The feature's values for subjects who are held whole, by their recordings' digests."""
-        return {
-            entry.digest: table.values
-            for subject, tables in self._held[feature].items()
-            if self._holds_all(feature, subject)
-            for entry, table in zip(self.store.recordings([subject]), tables, strict=True)
-        }
-
     def stream(
         self, features: Iterable[Feature], subjects: Sequence[str]
     ) -> Iterator[tuple[Recording, dict[Feature, FeatureTable]]]:

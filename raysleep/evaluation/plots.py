@@ -31,11 +31,16 @@ def confusion_matrix(evaluation: Evaluation, part: str = "test") -> DisplayFigur
 
 
 def confusion_figure(matrix: np.ndarray, title: str, simulated: bool) -> DisplayFigure:
+    figure, (axes,) = make_figure(title, simulated, size=(5.8, 4.4))
+    draw_confusions(axes, matrix)
+    return figure
+
+
+def draw_confusions(axes: Axes, matrix: np.ndarray) -> None:
     """Of `(5, 5)` counts, with the scored stages down the side."""
     shown = np.flatnonzero(matrix.sum(axis=0) + matrix.sum(axis=1))
     counts = matrix[np.ix_(shown, shown)]
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    figure, (axes,) = make_figure(title, simulated, size=(5.8, 4.4))
     axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     for (row, column), share in np.ndenumerate(shares):
         text = f"{share:.0%}\n{counts[row, column]:,}"
@@ -44,7 +49,6 @@ def confusion_figure(matrix: np.ndarray, title: str, simulated: bool) -> Display
     axes.set_xticks(range(len(names)), names)
     axes.set_yticks(range(len(names)), names)
     axes.set(xlabel="Predicted", ylabel="Scored")
-    return figure
 
 
 def latent_maps(evaluation: Evaluation) -> DisplayFigure | None:

@@ -11,6 +11,7 @@ from raysleep import agreement
 from raysleep.data.splits import Split
 from raysleep.errors import UserError
 from raysleep.evaluation.metrics.statistics import (
+    FEWEST_SUBJECTS,
     Comparison,
     Interval,
     compare,
@@ -69,11 +70,16 @@ class Scores(Settings):
         return np.sum(list(self.confusions.values()), axis=0)
 
     @property
+    def interval(self) -> Interval | None:
+        """That of macro-F1. Earlier releases stored one for too few subjects as well."""
+        return self.intervals["macro_f1"] if len(self.people) >= FEWEST_SUBJECTS else None
+
+    @property
     def row(self) -> dict[str, float | None]:
         """The columns of SCORE_COLUMNS. `low` and `high` are macro-F1's 95% interval."""
         values = (
             self.macro_f1,
-            *(self.intervals["macro_f1"] or (None, None)),
+            *(self.interval or (None, None)),
             self.accuracy,
             self.kappa,
         )
@@ -81,7 +87,7 @@ class Scores(Settings):
 
     @property
     def headline(self) -> str:
-        span = self.intervals["macro_f1"]
+        span = self.interval
         if span is None:
             return f"{self.macro_f1:.3f}"
         return f"{self.macro_f1:.3f} ({span[0]:.3f} to {span[1]:.3f})"

@@ -76,24 +76,26 @@ class Candidate(Settings):
         return self.model_copy(update=parts)
 
     def inputs(self, encoders: int) -> list[tuple[str, ...]]:
-        """The names of the features that each classifier reads. Only an ensemble has several.
+        """The names of the features that each classifier reads. Their logits are averaged.
+
+        In one classifier, the many spectral features would drown an embedding.
 
         Example:
             >>> Candidate(features="ensemble").inputs(encoders=2)
-            [('spectral', 'embedding0'), ('spectral', 'embedding1')]
+            [('spectral',), ('embedding0',), ('embedding1',)]
         """
-        members: dict[str, list[tuple[str, ...]]] = {
-            "band_power": [("band_power",)],
-            "spectral": [("spectral",)],
-            "embedding": [("embedding0",)],
-            "both": [("spectral", "embedding0")],
-            "ensemble": [("spectral", f"embedding{number}") for number in range(encoders)],
-            "fine_tuned": [("spectral", "fine_tuned")],
-        }
+        first, *others = {
+            "band_power": ["band_power"],
+            "spectral": ["spectral"],
+            "embedding": ["embedding0"],
+            "both": ["spectral", "embedding0"],
+            "ensemble": ["spectral", *(f"embedding{number}" for number in range(encoders))],
+            "fine_tuned": ["spectral", "fine_tuned"],
+        }[self.features]
         extra = ["amplitude"] if self.amplitude else []
         if self.ready_use == "features":
             extra.append("ready")
-        return [(*names, *extra) for names in members[self.features]]
+        return [(first, *extra), *((name,) for name in others)]
 
     def describe(self) -> str:
         """Its parts in words.

@@ -121,7 +121,7 @@ class StagingHead(nn.Module):
 
     Args:
         candidate: How it is built.
-        classifiers: One, or one for each encoder of an ensemble.
+        classifiers: One for each kind of feature.
         channels: The number of EEG channels.
         first_guess: Of the kind `FIRST_GUESS`. With it, the head centres each night by its stages.
 

@@ -15,6 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import ThreadpoolController
 from torch import Tensor, nn
 
+from raysleep.agreement import Tally
 from raysleep.data.splits import deal
 
 BATCH = 64
@@ -96,10 +97,10 @@ def probe_score(
     return float(f1_score(stages, predicted, labels=np.unique(stages), average="macro"))
 
 
-def cross_validated_score(
-    features: np.ndarray, stages: np.ndarray, subjects: np.ndarray, folds: int, c: float = 1.0
-) -> float:
-    """Macro-F1 over all epochs, each staged by a probe that never saw its subject.
+def cross_validate(
+    features: np.ndarray, stages: np.ndarray, subjects: np.ndarray, folds: int
+) -> Tally:
+    """Each subject's confusions, from a probe that never saw that subject.
 
     Args:
         features: `(epochs, dim)`.
@@ -107,10 +108,6 @@ def cross_validated_score(
         subjects: `(epochs,)` names. There must be at least two subjects.
         folds: The number of probes, or the number of subjects if that is lower. Subjects are dealt
             to the folds in the order of their names.
-        c: The inverse of the probes' L2 penalty.
-
-    Returns:
-        The mean F1 of the stages present in `stages`.
     """
     predicted = np.empty_like(stages)
     for fold in deal(sorted(set(subjects)), folds):
@@ -119,6 +116,7 @@ def cross_validated_score(
         if len(np.unique(known)) == 1:  # A logistic regression needs two classes.
             predicted[held_out] = known[0]
         else:
-            probe = fit_logistic(features[~held_out], known, c=c)
-            predicted[held_out] = probe.predict(features[held_out])
-    return float(f1_score(stages, predicted, labels=np.unique(stages), average="macro"))
+            predicted[held_out] = fit_logistic(features[~held_out], known).predict(
+                features[held_out]
+            )
+    return Tally().add(stages, predicted, subjects)

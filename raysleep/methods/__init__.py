@@ -22,6 +22,7 @@ from raysleep.methods.swav import SwAV
 from raysleep.methods.temporal_neighbours import TemporalNeighbours
 from raysleep.methods.ts_tcc import TSTCC
 from raysleep.methods.vicreg import VICReg
+from raysleep.methods.within_night import NeighbourRegression, NightContrast
 
 METHODS: Registry[Method] = Registry(
     "method",
@@ -48,5 +49,7 @@ METHODS: Registry[Method] = Registry(
         "muleeg": MulEEG,
         "spectral-regression": SpectralRegression,
         "temporal-neighbours": TemporalNeighbours,
+        "night-contrast": NightContrast,
+        "neighbour-regression": NeighbourRegression,
     },
 )

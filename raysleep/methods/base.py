@@ -46,6 +46,8 @@ class Method(nn.Module):
         """False if `views` ignores the recipe's augmentations."""
         self.paired = False
         """True if rows 2i and 2i + 1 of each batch must be neighbouring epochs of one night."""
+        self.night_pairs = 1
+        """If `paired`, so many pairs in a row must be of the same night."""
 
     @property
     def dim(self) -> int:

@@ -20,6 +20,7 @@ LOWEST, HIGHEST = 0.5, 45.0
 LAGS = (1, 4, 16, 64)
 """In samples. A difference over each lag brings out the waves of one time scale."""
 KNOTS = 8
+Decibels = Annotated[float, Field(ge=0, le=20)]
 FLOOR = 1e-6
 """Keeps logarithms and ratios finite on flat epochs."""
 
@@ -122,7 +123,7 @@ class SpectralRegression(Method):
         window: Annotated[int, Field(ge=100, le=1000, multiple_of=2)] = 100,
         bursts: NonNegative = 1.0,
         shape: NonNegative = 1.0,
-        equalise: Annotated[float, Field(ge=0, le=20)] = 1.0,
+        equalise: Decibels = 1.0,
     ) -> None:
         super().__init__(encoder)
         self.augmented = False

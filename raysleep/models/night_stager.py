@@ -38,6 +38,11 @@ class NightCard(StagerCard):
     ready: ReadyRecord | None = None
 
     @property
+    def encoders(self) -> int:
+        """How many it holds. The first is kept even if the head does not read it."""
+        return max(1, sum(name.startswith("embedding") for name in ChainMap(*self.inputs)))
+
+    @property
     def ready_models(self) -> list[ReadyRecord]:
         return [*super().ready_models, *filter(None, [self.ready])]
 
@@ -72,7 +77,7 @@ class NightStager(Stager):
     def untrained(cls, card: NightCard, weights: Mapping[str, Tensor]) -> Self:
         recipe, candidate, channels = card.encoder.recipe, card.candidate, len(card.channels)
         classifiers = [Classifier(candidate, inputs) for inputs in card.inputs]
-        encoders = [build_encoder(recipe, channels) for _ in classifiers]
+        encoders = [build_encoder(recipe, channels) for _ in range(card.encoders)]
         fine_tuned = build_encoder(recipe, channels) if candidate.features == "fine_tuned" else None
         first_guess = None
         if card.centring == "stages":

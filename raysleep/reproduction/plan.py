@@ -70,12 +70,21 @@ class Plan:
     external: Store | None
     stages: tuple[int, ...]
     splits: Sequence[Split]
+    """The folds; or, if the table rotates its test subjects, a split for each seed."""
     pretrainings: dict[str, PlannedEncoder] = field(default_factory=dict)
     cells: dict[str, Cell] = field(default_factory=dict)
     layout: dict[str, list[list[str]]] = field(default_factory=dict)
     """The keys of each row's cells: a list per seed, with a key per fold."""
     _synthetic: dict[str, bool] = field(default_factory=dict)
     """By encoder and method, whether the method makes its own signals."""
+
+    @property
+    def rotates(self) -> bool:
+        return self.table.rotate and not self.table.folds
+
+    @property
+    def folds(self) -> int:
+        return 1 if self.rotates else len(self.splits)
 
     @property
     def steps(self) -> int:
@@ -92,7 +101,8 @@ class Plan:
         seeds = range(first_seed, first_seed + self.table.seeds)
         self.layout[name] = []
         for seed in seeds:
-            cells = [self._cell(setup, split, seed) for split in self.splits]
+            splits = [self.splits[seed - first_seed]] if self.rotates else self.splits
+            cells = [self._cell(setup, split, seed) for split in splits]
             self.cells |= {cell.key: cell for cell in cells}
             self.layout[name].append([cell.key for cell in cells])
 
@@ -193,10 +203,11 @@ def make_plan(
     if table.folds:
         splits = cross_validation(store, table.folds, table.split.seed)
     else:
-        splits = [split_subjects(store, table.split)]
+        turns = range(table.seeds if table.rotate else 1)
+        splits = [split_subjects(store, table.split, turn) for turn in turns]
     if quick:
-        splits = splits[:QUICK_FOLDS]
-        tested = QUICK_TESTED // len(splits)
+        splits = splits[:QUICK_FOLDS] if table.folds else splits
+        tested = max(1, QUICK_TESTED // len(splits))
         splits = [
             Split(train=split.train, validation=split.validation[:1], test=split.test[:tested])
             for split in splits

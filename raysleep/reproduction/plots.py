@@ -1,19 +1,22 @@
 """The figures of a reproduced table."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
-from raysleep.evaluation.plots import draw_latent_map
+from raysleep.curves import CurvePoint
+from raysleep.evaluation.plots import draw_confusions, draw_latent_map
 from raysleep.evaluation.record import LatentSpace
 from raysleep.figures import BLUE, GREY, ORANGE, PALETTE, DisplayFigure, make_figure, plain
+from raysleep.methods.sines import Sines
 from raysleep.reproduction.cells import Folder
 from raysleep.reproduction.plan import Plan
-from raysleep.reproduction.summary import is_simulated
+from raysleep.reproduction.summary import is_simulated, row_confusions
+from raysleep.training.recipe import Recipe
 
 Line = Mapping[str, Any]
 """A row of the finished table."""
@@ -41,8 +44,15 @@ def table_figures(
         yield "curves", _curves(plan, done, measure, "Scores, with 95% intervals over subjects")
     if any(done[name]["against"] for name in varied):
         partner = plain(plan.table.against or "each row's partner")
-        title = f"Paired differences from {partner}, with 95% intervals"
+        title = f"Paired differences from {partner}"
+        title += ", with 95% intervals" if plan.table.seeds > 1 else ", on one seed"
         yield "differences", _curves(plan, done, "difference", title)
+    if "confusions" in plan.table.plots:
+        yield "confusions", _confusions(plan, list(done), folder)
+    if "pretraining" in plan.table.plots:
+        for key, encoder in list(plan.pretrainings.items())[:1]:
+            if encoder.recipe.method.name == "fpt" and (curve := folder.curve(key)):
+                yield "pretraining", _frequency_pretraining(curve, encoder.recipe)
     for name in plan.table.maps:
         spaces = {row: folder.result(plan.layout[row][0][0]).latent for row in done}
         if any(spaces.values()):
@@ -117,4 +127,32 @@ def _maps(spaces: Mapping[str, LatentSpace | None], name: str, simulated: bool) 
         axes.set_title(plain(row), fontsize=10)
     stages = panels[0].get_legend_handles_labels()
     figure.legend(*stages, markerscale=2.5, frameon=False, loc="outside lower center", ncols=5)
+    return figure
+
+
+def _confusions(plan: Plan, rows: list[str], folder: Folder) -> DisplayFigure:
+    title = "Confusions on test subjects, over all seeds"
+    figure, panels = make_figure(title, is_simulated(plan), len(rows), size=(4, 3.5))
+    for axes, row in zip(panels, rows, strict=True):
+        results = {key: folder.result(key) for folds in plan.layout[row] for key in folds}
+        draw_confusions(
+            axes, row_confusions(plan, plan.layout[row], results, folder).sum(axis=(0, 1))
+        )
+        axes.set_title(plain(row), fontsize=10)
+    return figure
+
+
+def _frequency_pretraining(curve: Sequence[CurvePoint], recipe: Recipe) -> DisplayFigure:
+    title = "Frequency pretraining, on synthetic signals"
+    figure, (loss, hamming, by_bin) = make_figure(title, panels=3, size=(3.8, 3.2))
+    for axes, name, label in ((loss, "loss", "Loss"), (hamming, "hamming", "Hamming metric")):
+        axes.plot(
+            [point.step for point in curve], [point.metrics[name] for point in curve], color=BLUE
+        )
+        axes.set(xlabel="Step", ylabel=label)
+    settings = {key: recipe.method.settings[key] for key in ("bins", "low", "high", "scale")}
+    accuracies = [value for name, value in curve[-1].metrics.items() if name.startswith("bin_")]
+    by_bin.stairs(accuracies, Sines(**settings).edges, baseline=None, color=BLUE)
+    by_bin.set(xscale=settings["scale"], xlabel="Frequency (Hz)", ylabel="Accuracy at the end")
+    by_bin.xaxis.set_major_formatter("{x:g}")
     return figure

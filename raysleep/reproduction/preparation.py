@@ -51,7 +51,7 @@ class Preparation:
         steps = sum(head_steps(cell, plan.store) for cell in plan.cells.values())
         heads = f"{len(plan.cells)} heads with up to {steps:,} steps"
         encoders = counted(len(plan.pretrainings), "encoder")
-        design = f"{counted(len(plan.splits), 'fold')} and {counted(plan.table.seeds, 'seed')}"
+        design = f"{counted(plan.folds, 'fold')} and {counted(plan.table.seeds, 'seed')}"
         rows = {
             "Table": plan.table.title,
             "Data": f"{plan.store.location}, {counted(len(plan.store.subjects), 'subject')}",

@@ -81,7 +81,7 @@ class Reproduction:
         for column in self.table.columns:
             name = column.removeprefix("paper_")
             if name != column and not name.startswith(("accuracy", "macro_f1")):
-                words = name.replace("_", " ")
+                words = name.replace("_", " ").replace("f1 ", "F1 of ")
                 columns[f"Our {words}"] = [_number(line[name], ".3f") for line in lines]
                 columns[f"The paper's {words}"] = [_number(line[column], "") for line in lines]
         return _without_empty(columns)

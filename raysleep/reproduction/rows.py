@@ -22,6 +22,7 @@ from raysleep.reproduction.schema import (
 )
 from raysleep.search.space.dotted_keys import changed
 from raysleep.settings import validate
+from raysleep.stages import STAGES
 from raysleep.training.assembly import make_recipe
 from raysleep.training.recipe import Recipe
 
@@ -29,7 +30,13 @@ Kind = Literal["paper", "own", "baseline"]
 
 MAX_ROWS = 1000
 BASELINES = {"untrained": "Untrained encoder", "band_power": "Band power"}
-PERCENT = ("accuracy", "macro_f1", "accuracy_sd", "macro_f1_sd")
+PERCENT = (
+    "accuracy",
+    "macro_f1",
+    "accuracy_sd",
+    "macro_f1_sd",
+    *(f"f1_{stage}" for stage in STAGES),
+)
 QUICK_DESIGN = {"seeds": 1, "max_epochs": 200}
 QUICK_RECIPE = {"steps": 6, "batch_size": 16}
 QUICK_HEAD = {

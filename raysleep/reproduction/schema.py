@@ -102,10 +102,13 @@ class TableSpec(Layer):
     split: SplitSettings = SplitSettings()
     """Its `seed` also deals the folds."""
     seeds: Annotated[int, Field(ge=1, le=100)] = 1
+    rotate: bool = False
+    """Without `folds`, whether each seed tests other subjects."""
     max_epochs: Annotated[int, Field(ge=50)] = 1_000_000
     external: bool = False
     """Whether the folds vote on a second store, instead of being tested on their own."""
     maps: tuple[str, ...] = ()
+    plots: tuple[Literal["confusions", "pretraining"], ...] = ()
     augmentations: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """The settings of those that `augment` names."""
     figures: tuple[str, ...] = ("accuracy", "macro_f1")
@@ -120,9 +123,9 @@ class TableSpec(Layer):
     @property
     def measures_latent_space(self) -> bool:
         """Whether it draws maps, or has figures other than agreement with the scorer."""
-        agreement = ("accuracy", "macro_f1", "kappa")
+        agreement = ("accuracy", "macro_f1", "kappa", "f1_")
         return bool(self.maps) or any(not name.startswith(agreement) for name in self.figures)
 
 
-DESIGN_KEYS = ("folds", "split", "seeds", "max_epochs", "against")
+DESIGN_KEYS = ("folds", "split", "seeds", "rotate", "max_epochs", "against")
 """The keys of a table that `--set` changes in the table itself, and not in each row."""

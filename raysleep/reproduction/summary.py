@@ -21,6 +21,7 @@ MAIN = (
     *("paper_accuracy", "paper_macro_f1"),
 )
 DIFFERENCE = ("difference", "difference_low", "difference_high")
+ONE_SEED = "not judged on one seed"
 COUNTS = ("labels", "test_subjects", "folds", "seeds")
 
 
@@ -28,7 +29,7 @@ def summarise(plan: Plan, folder: Folder, failures: Mapping[str, str]) -> pl.Dat
     """The table, with a row for each of the plan's. docs/papers.md lists its columns."""
     results = {key: folder.result(key) for key in plan.cells if key not in failures}
     matrices = {
-        name: _confusions(plan, seeds, results, folder)
+        name: row_confusions(plan, seeds, results, folder)
         for name, seeds in plan.layout.items()
         if all(key in results for folds in seeds for key in folds)
     }
@@ -43,7 +44,7 @@ def summarise(plan: Plan, folder: Folder, failures: Mapping[str, str]) -> pl.Dat
         elif not len(matrices[row.name]):
             line |= {"status": "failed", "note": "no test subject has an epoch of these stages"}
         else:
-            line |= _scores(matrices[row.name]) | _comparison(row, matrices)
+            line |= _scores(matrices[row.name], plan.rotates) | _comparison(row, matrices)
             line |= _from_cells(plan, [results[key] for key in keys])
         line |= {f"paper_{name}": value for name, value in row.paper.items()}
         line |= {key: str(value) for key, value in row.variation.items()}
@@ -72,17 +73,21 @@ def _schema(plan: Plan) -> dict[str, Any]:
     return {name: types.get(name, pl.Float64) for name in names}
 
 
-def _confusions(
+def row_confusions(
     plan: Plan, seeds: Sequence[Sequence[str]], results: Mapping[str, CellResult], folder: Folder
 ) -> np.ndarray:
-    """`(subjects, seeds, 5, 5)`: every fold's test subjects, or the second store's."""
+    """`(subjects, seeds, 5, 5)`: every fold's test subjects, or the second store's.
+
+    A matrix is zero where a seed did not test that subject.
+    """
     by_seed: list[Mapping[str, Any]] = []
     for folds in seeds:
         if plan.external:
             by_seed.append(_vote([folder.votes(key) for key in folds]))
         else:
             by_seed.append({s: m for key in folds for s, m in results[key].confusions.items()})
-    return np.array([[seed[subject] for seed in by_seed] for subject in sorted(by_seed[0])])
+    subjects, untested = sorted(set().union(*by_seed)), np.zeros((len(STAGES), len(STAGES)), int)
+    return np.array([[seed.get(subject, untested) for seed in by_seed] for subject in subjects])
 
 
 def _vote(folds: Sequence[pl.DataFrame]) -> dict[str, np.ndarray]:
@@ -92,14 +97,20 @@ def _vote(folds: Sequence[pl.DataFrame]) -> dict[str, np.ndarray]:
     return Tally().add(stage, mean.argmax(axis=1), subject)
 
 
-def _scores(matrices: np.ndarray) -> dict[str, Any]:
-    """Each measure is pooled over the subjects, and then averaged over the seeds."""
+def _scores(matrices: np.ndarray, rotates: bool) -> dict[str, Any]:
+    """Each measure is pooled over the subjects, and then averaged over the seeds.
+
+    Seeds that test other subjects are pooled too, as folds are.
+    """
     subjects, seeds = matrices.shape[:2]
+    by_seed = matrices.sum(axis=0)
+    if rotates:
+        matrices = matrices.sum(axis=1, keepdims=True)
     totals = matrices.sum(axis=0)
     scores: dict[str, Any] = {"test_subjects": subjects, "seeds": seeds}
     for name, measure in MEASURES.items():
         scores[name] = float(measure(totals).mean())
-        scores[f"{name}_sd"] = float(measure(totals).std(ddof=1)) if seeds > 1 else None
+        scores[f"{name}_sd"] = float(measure(by_seed).std(ddof=1)) if seeds > 1 else None
         interval = interval_of(measure, matrices)
         scores[f"{name}_low"], scores[f"{name}_high"] = interval or (None, None)
     for code in np.flatnonzero(totals[0].sum(axis=1)):
@@ -112,17 +123,19 @@ def _comparison(row: TableRow, matrices: Mapping[str, np.ndarray]) -> dict[str, 
     if row.against is None or row.against not in matrices:
         return {}
     found = compare(matrices[row.name], matrices[row.against])
-    values = (found.difference, *(found.interval or (None, None)))
+    # One seed each cannot tell a system from luck, which an interval over subjects would hide.
+    interval = found.interval if found.seeds > 1 else None
+    values = (found.difference, *(interval or (None, None)))
     return {
         "against": row.against,
-        "verdict": found.verdict,
+        "verdict": found.verdict if found.seeds > 1 else ONE_SEED,
         **dict(zip(DIFFERENCE, values, strict=True)),
     }
 
 
 def _from_cells(plan: Plan, results: Sequence[CellResult]) -> dict[str, Any]:
     """The means over a row's cells."""
-    values: dict[str, Any] = {"folds": len(plan.splits)}
+    values: dict[str, Any] = {"folds": plan.folds}
     values["labels"] = round(np.mean([result.labels for result in results]))
     spaces = [result.latent.metrics for result in results if result.latent]
     for name in spaces[0] if spaces else ():

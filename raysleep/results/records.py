@@ -192,7 +192,8 @@ class Finalist(Settings):
     """None for the control."""
     seeds: tuple[int, ...]
     scores: tuple[float, ...]
-    """Validation macro-F1 of each seed's encoder, on all validation epochs."""
+    """Each seed's score, cross-validated over the training and validation subjects. Until
+    version 0.3, it was that on the validation subjects."""
     validation: float
     """Their mean, which ranks the finalists."""
     evaluation: str
@@ -200,7 +201,7 @@ class Finalist(Settings):
     test: float | None
     """None if the test subjects have none of the stages."""
     against_control: dict[str, Any] | None = None
-    """The paired comparison on validation subjects, over all seeds."""
+    """For the best finalist beside the control, the comparison behind the verdict."""
     job_id: str | None = None
     run_id: str
     model_uri: str
@@ -234,6 +235,30 @@ class PromotedStager(Settings):
     """The ready-trained models that it was compared with."""
 
 
+class EncoderGain(Settings):
+    """The default stager with the encoder against that without it, on the test subjects."""
+
+    labelled_subjects: int
+    """Both learned from the labels of so many. Scores are means over several draws of them."""
+    difference: float
+    interval: tuple[float, float] | None
+    """95%, over test subjects and draws. None if the test subjects are too few for one."""
+    spectral: float
+    """The macro-F1 without the encoder."""
+    untrained: float
+    """The macro-F1 with the encoder as it was before pretraining."""
+
+
+class Verdict(Settings):
+    """What the search chose against its control, on all scored subjects but the test subjects."""
+
+    decision: Literal["better", "equivalent", "unclear"]
+    difference: float | None
+    """None if no other recipe was confirmed beside the control."""
+    interval: tuple[float, float] | None
+    """98%, over subjects and seeds. None if either are too few for one."""
+
+
 class Summary(Settings):
     """What a search found. Scores are validation macro-F1 unless they say otherwise."""
 
@@ -242,12 +267,15 @@ class Summary(Settings):
     simulated: bool
     best: Standing | None = None
     baselines: dict[str, float] = Field(default_factory=dict)
-    """`untrained` (the best trial's encoder) and `band_power`, probed exactly as trials are."""
+    """`untrained` (the best trial's encoder), `band_power` and, if the objective is the gain,
+    `spectral`. All are scored exactly as trials are."""
     promoted: tuple[Finalist, ...] = ()
     """Best first."""
     control: Finalist | None = None
     stager: PromotedStager | None = None
     """The model that the search hands over."""
+    verdict: Verdict | None = None
+    encoder_gain: EncoderGain | None = None
     left_out: dict[str, str] = Field(default_factory=dict)
     """Finalists that were not promoted, and why."""
     reproduce: str = ""

@@ -93,7 +93,9 @@ def write_results(search: ActiveSearch, finished: bool = True) -> None:
 def _write_winner(search: ActiveSearch) -> None:
     """Write `best.yaml`, and the command that trains it again."""
     setup, file = search.setup, search.folder.location / "best.yaml"
-    settings = setup.space.model_dump(mode="json", include={"version", "split", "probe"})
+    settings = setup.space.model_dump(
+        mode="json", include={"version", "split", "probe", "objective"}
+    )
     write_yaml(file, {**settings, "recipe": _winning_recipe(search)})
     words: list[object] = ["pretrain", file, "--data", setup.store.location]
     flags = {

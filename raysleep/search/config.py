@@ -9,6 +9,8 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+from pydantic import Field
+
 from raysleep.data.combined import Stores, given_stores
 from raysleep.errors import UserError
 from raysleep.io.locations import Where
@@ -37,7 +39,12 @@ PLAIN = (
     "gpus_per_worker",
 )
 """The arguments that are kept just as they are given."""
-FIRST_RELEASE = {"split.cover_stages": False, "probe.folds": 1, "noise_aware": False}
+FIRST_RELEASE = {
+    "split.cover_stages": False,
+    "probe.folds": 1,
+    "noise_aware": False,
+    "objective": "probe",
+}
 """How a search whose stored space lacks these keys was split, scored and steered."""
 SECONDS_PER_UNIT = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
@@ -66,6 +73,8 @@ class SearchConfig(StoredArguments):
     gpus_per_worker: NonNegative | None = None
     precision: Precision | None = None
     """What `auto` came to when the run began. No caller gives it."""
+    resumed_space: dict[str, Any] | None = Field(default=None, exclude=True)
+    """What a shipped space was when the search began. A later release may ship another."""
 
     @classmethod
     def of(cls, space: Where | Mapping[str, Any], **arguments: Any) -> "SearchConfig":
@@ -125,20 +134,26 @@ class SearchConfig(StoredArguments):
 
         return self.model_copy(update={"warm_start": WarmStart.read(earlier, self.load_space())})
 
-    def load_space(self) -> Space:
-        """The space, with `--quick`, `--set` and the flags that stand for its keys applied."""
+    @property
+    def changes(self) -> dict[str, Any]:
+        """By dotted key: `--set`, and the flags that stand for a space's keys."""
         flags = {
             "trials": self.trials,
             "steps": self.max_steps,
             "seed": self.seed,
             "promote": self.promote,
         }
-        changes = parse_assignments(self.assignments or ())
-        changes |= {key: value for key, value in flags.items() if value is not None}
+        given = {key: value for key, value in flags.items() if value is not None}
+        return parse_assignments(self.assignments or ()) | given
+
+    def load_space(self) -> Space:
+        """The space, with `--quick`, `--set` and the flags that stand for its keys applied."""
+        if self.resumed_space is not None:
+            return Space(**self.resumed_space)
         if self.space == CUSTOM and self.space_values is not None:
-            space = resolve_space(dict(self.space_values), changes, self.is_quick)
+            space = resolve_space(dict(self.space_values), self.changes, self.is_quick)
         else:
-            space = load_space(self.space, changes, quick=self.is_quick)
+            space = load_space(self.space, self.changes, quick=self.is_quick)
         if self.precision:
             space = space.with_precision(self.precision)
         return self.warm_start.apply(space) if self.warm_start else space

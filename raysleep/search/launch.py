@@ -7,7 +7,7 @@ from raysleep.data.blocks import Blocks
 from raysleep.runtime.resources import ResourceRequest
 from raysleep.runtime.resumable import ResumableRun
 from raysleep.search.setup import Setup
-from raysleep.search.tune.objective import Objective
+from raysleep.search.tune.objective import BlockObjective, NightObjective, Objective
 
 if TYPE_CHECKING:  # Ray's libraries take seconds to import, which no refusal should wait for.
     from raysleep.runtime.block_store import BlockStore
@@ -52,6 +52,8 @@ def read_training_data(setup: Setup, pool: "WorkerPool") -> TrainingData:
 
     store = BlockStore(setup.store.location, setup.store.manifest)
     train, validation = store.load(setup.split.train, setup.split.validation)
-    objective = Objective(train, validation, setup.stages, setup.space.probe)
+    objective: Objective = BlockObjective(train, validation, setup.stages, setup.space.probe)
+    if setup.space.objective == "gain":
+        objective = NightObjective(store, setup.split.unsealed, setup.stages, setup.space)
     baselines = Baselines(objective, len(store.manifest.channels), pool)
     return TrainingData(train, store, objective, baselines, pool)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from raysleep.analysis.cohort_size import cohort_notes
+from raysleep.analysis.cross_fitting import describe_power
 from raysleep.data.splits import stage_counts
 from raysleep.io.locations import Location
 from raysleep.runtime.memory_plan import check_memory, describe_memory
@@ -16,11 +16,6 @@ LONG_SECONDS = 3600
 """A run that takes longer comes with advice on shortening it."""
 
 
-def search_notes(setup: Setup) -> list[str]:
-    """What to know before a search spends its budget."""
-    return [*setup.notes, *cohort_notes(setup.split, len(setup.store.scored_subjects()))]
-
-
 def describe_search(
     setup: Setup, plan: ResourcePlan, folder: Location, seconds: float | None
 ) -> dict[str, str]:
@@ -29,6 +24,8 @@ def describe_search(
     stopping = f"ASHA at step {', '.join(map(str, early))}" if early else "all to the full budget"
     if space.is_population:
         stopping = f"the worst quarter is replaced at step {', '.join(map(str, early))}"
+    if early and space.races and not space.is_population:
+        stopping += f", within each {space.race_within}"
     if space.equal == "compute":
         stopping += "; each with the control's compute"
     if space.repeat_count:
@@ -74,7 +71,10 @@ def _describe_data(setup: Setup) -> dict[str, str]:
     store, split = setup.store, setup.split
     kind = "SIMULATED, " if store.manifest.simulated else ""
     score = f"validation macro-F1 over {', '.join(setup.stage_names)}"
-    if setup.space.probe.folds > 1:
+    if setup.space.objective == "gain":
+        labels = counted(setup.space.probe.labelled, "labelled subject")
+        score += f", of spectral features and the embedding together, with {labels}"
+    elif setup.space.probe.folds > 1:
         score += ", cross-validated over the training and validation subjects"
     channels = ", ".join(store.manifest.channels)
     return {
@@ -99,8 +99,10 @@ def _describe_promotion(setup: Setup, plan: ResourcePlan, folder: Location) -> d
     space = setup.space
     seeds = counted(space.confirmations, "fresh seed")
     promotion = f"the best {space.promote} and the control, on {seeds}"
-    return {
-        "Promotion": promotion if space.promote else "none",
+    rows = {"Promotion": promotion if space.promote else "none"}
+    if space.promote:
+        rows["Can detect"] = describe_power(len(setup.judging.subjects), space.confirmations)
+    return rows | {
         "Resources": f"{plan.concurrency} at once, each {plan.resources}, of {plan.capacity}",
         "Folder": str(folder),
     }

@@ -16,6 +16,7 @@ from raysleep.runtime.resources import ResourcePlan
 from raysleep.search.config import FIRST_RELEASE, SearchConfig
 from raysleep.search.setup import Setup
 from raysleep.search.space.dotted_keys import changed, lookup
+from raysleep.search.space.loading import resolve_space, shipped_spaces
 from raysleep.search.space.spaces import Space
 from raysleep.tracking.runs import versions
 from raysleep.training.pretrained import provenance_of_init
@@ -112,6 +113,20 @@ def find_resumable(workspace: Workspace, name: str | None, space_name: str) -> S
             "Name one with --name, or leave out --resume."
         )
     return unfinished[-1]
+
+
+def resumed_config(folder: SearchFolder, given: SearchConfig) -> SearchConfig:
+    """`given`, over the arguments and the shipped space with which the search began."""
+    record = folder.record()
+    config = given.resuming(latest_request(folder), record.space)
+    is_same = (config.space, config.is_quick) == (record.request["space"], record.quick)
+    if not (is_same and config.space in shipped_spaces()):
+        return config
+    values = stored_space(record.space).model_dump(mode="json")
+    space = resolve_space(values, given.changes, quick=False)
+    if config.precision:
+        space = space.with_precision(config.precision)
+    return config.model_copy(update={"resumed_space": space.model_dump()})
 
 
 def latest_request(folder: SearchFolder) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from raysleep.io.locations import Location
 from raysleep.results.workspace import Workspace
 from raysleep.search.config import SearchConfig
 from raysleep.search.space.spaces import Space
+from raysleep.search.tune.objective import NightObjective
 from raysleep.stages import STAGES, parse_stages
 from raysleep.tracking.client import check_tracking
 from raysleep.training.assembly import build_on_meta, recipe_warnings
@@ -48,6 +49,11 @@ class Setup:
         earlier = self.config.warm_start.seen if self.config.warm_start else {}
         return joined(seen_in(self.store, self.split.unsealed), earlier)
 
+    @cached_property
+    def judging(self) -> NightObjective:
+        """Says on which subjects and epochs the finalists are scored."""
+        return NightObjective(self.store, self.split.unsealed, self.stages, self.space, True)
+
     def resized(self, config: SearchConfig) -> "Setup":
         """This setup under a configuration that differs only in its trials and steps."""
         return replace(self, config=config, space=config.load_space())
@@ -62,7 +68,7 @@ class Setup:
             epochs = stage_counts(self.store, self.split.train).total()
         check_batch_size(recipe.batch_size, epochs, workers)
         if method.paired:
-            check_pairs(recipe.batch_size, workers)
+            check_pairs(recipe.batch_size, workers, method.night_pairs)
         judges = self.judges if is_searched else {}
         return EncoderCard.describe(recipe, self.store, self.split.train, self.split, judges)
 
@@ -123,7 +129,8 @@ def _stage_notes(store: Store, split: Split, stages: tuple[int, ...]) -> list[st
             raise UserError(
                 f"The {names[part]} subjects of {store.location} lack {', '.join(missing[part])}, "
                 "which leaves fewer than two stages to tell apart. Choose other --stages, "
-                "or another split with --set split.seed=N."
+                "or another split with --set split.seed=N. Its test subjects may then be ones "
+                "that earlier searches learned from, which would flatter what you took from those."
             )
     return [
         f"The {names[part]} subjects lack {', '.join(lacking)}. "

@@ -18,6 +18,7 @@ from raysleep.evaluation.record import compare_scores
 from raysleep.heads.candidates import DEFAULT, Candidate
 from raysleep.heads.features import Embedding, Feature, Signal, name_encoders, stager_features
 from raysleep.heads.night_head import StagingHead
+from raysleep.heads.probe import device_of
 from raysleep.heads.table import FeatureTable, only_stages
 from raysleep.io.documents import write_document
 from raysleep.io.locations import Location
@@ -29,11 +30,12 @@ from raysleep.stages import ALL_STAGES, STAGES, UNSCORED
 from raysleep.staging import fine_tuning
 from raysleep.staging.budgets import FULL, Budget
 from raysleep.staging.folds import Folds
+from raysleep.staging.gain import GainCurve
 from raysleep.staging.learner import Learner
 from raysleep.staging.report import FILE, StagerReport, TriedOption
 from raysleep.staging.scoring import Scoreboard
 from raysleep.staging.selection import FINE_TUNING_LABELS, Selector
-from raysleep.training.assembly import derive_seed
+from raysleep.training.assembly import build_encoder, derive_seed
 from raysleep.training.pretrained import Pretrained
 
 SINGLE_EPOCH_BAND_POWER = Candidate(
@@ -71,6 +73,8 @@ class StagerBuilder:
         progress: Is told how far the work has come.
         by_name: Whether a subject of a name that the encoders know is the same subject.
         ready: Ready-trained models. Each is a baseline, and the stager may use one.
+        labelled: If given, the test also measures the encoder's gain, with the labels of so many
+            subjects and of other numbers of them.
     """
 
     store: Store
@@ -81,6 +85,7 @@ class StagerBuilder:
     progress: ProgressDisplay = field(default_factory=ProgressDisplay)
     by_name: bool = True
     ready: Sequence[ReadyEncoder] = ()
+    labelled: int | None = None
 
     def build(
         self, subjects: Sequence[str], test_subjects: Sequence[str] | None = None
@@ -98,10 +103,11 @@ class StagerBuilder:
             self.progress.phase("Choosing the stager")
             choice = self._choose(table)
             stager = self._assemble(choice, table)
+            curve = GainCurve(table, self.labelled) if self.labelled else None
             if test_subjects is None:
                 scoreboard = self._cross_validate(table, choice)
             else:
-                scoreboard = self._test(stager, choice, test_subjects)
+                scoreboard = self._test(stager, choice, test_subjects, curve)
         scores = scoreboard.scores()
         counts = np.bincount(table.stage[table.scored], minlength=len(STAGES))
         return stager, StagerReport(
@@ -121,6 +127,7 @@ class StagerBuilder:
                 for system, theirs in scores.items()
                 if system != "stager"
             },
+            gains=curve.points() if curve else (),
             calibration_error=scoreboard.calibration_error(),
             cautions=self._cautions(table.subjects if test_subjects is None else test_subjects),
         )
@@ -133,7 +140,13 @@ class StagerBuilder:
     def _features(self) -> dict[str, Feature]:
         kind = self.pretrained[0].card.recipe.normalisation
         embeddings = [Embedding(p.encoder, kind, folder=p.embeddings) for p in self.pretrained]
-        return stager_features(name_encoders(embeddings), self.ready)
+        named = name_encoders(embeddings)
+        if self.labelled:
+            untrained = build_encoder(
+                self.pretrained[0].card.recipe, len(self.store.manifest.channels)
+            )
+            named["untrained"] = Embedding(untrained.to(device_of(self._encoders[0])), kind)
+        return stager_features(named, self.ready)
 
     @cached_property
     def known(self) -> set[str]:
@@ -224,13 +237,16 @@ class StagerBuilder:
         )
         is_fine_tuned = candidate.features == "fine_tuned"
         fine_tuned = choice.learner.fine_tuned_encoder if is_fine_tuned else None
-        return NightStager(card, self._encoders[: len(head.inputs)], head, fine_tuned, ready).eval()
+        return NightStager(card, self._encoders[: card.encoders], head, fine_tuned, ready).eval()
 
-    def _test(self, stager: NightStager, choice: _Choice, subjects: Sequence[str]) -> Scoreboard:
+    def _test(
+        self, stager: NightStager, choice: _Choice, subjects: Sequence[str], curve: GainCurve | None
+    ) -> Scoreboard:
         """Score the finished stager and its baselines, on whole nights and one at a time."""
         scoreboard = Scoreboard()
         heads = {system: choice.heads[system] for system in _reported(choice)}
         names = {name for head in heads.values() for name in head.feature_names}
+        names.update(curve.feature_names if curve else ())
         offered = stager_features(stager.embeddings) | self._features
         features = {name: offered[name] for name in names}
         judges = [subject for subject in subjects if subject not in self.known]
@@ -238,6 +254,8 @@ class StagerBuilder:
             table = FeatureTable.of(night, features)
             probabilities = {system: head.probabilities(table) for system, head in heads.items()}
             scoreboard.add(table.stage, table.subject, probabilities)
+            if curve:
+                curve.add(table)
         return scoreboard
 
     def _cross_validate(self, table: FeatureTable, final: _Choice) -> Scoreboard:

@@ -7,6 +7,7 @@ from raysleep.evaluation.record import Scores
 from raysleep.heads.candidates import Candidate
 from raysleep.io.documents import read_record
 from raysleep.io.locations import Location
+from raysleep.results.records import EncoderGain
 from raysleep.settings import Settings
 
 FILE = "stager.json"
@@ -57,6 +58,8 @@ class StagerReport(Settings):
     calibration_error: float | None
     cautions: tuple[str, ...] = ()
     """Who was left out of the scores, and why they may flatter the stager."""
+    gains: tuple[EncoderGain, ...] = ()
+    """In a search, the encoder's gain by rising number of labelled subjects."""
 
 
 def read_report(folder: Location) -> StagerReport:

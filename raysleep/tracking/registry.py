@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
+from raysleep.errors import UserError
 from raysleep.evaluation.record import Evaluation, read_evaluation
 from raysleep.io.locations import Location
 from raysleep.models.loading import read_stager_card
 from raysleep.models.night_stager import NightCard
+from raysleep.results.folder import SearchFolder
 from raysleep.settings import digest
 from raysleep.tracking.client import Tracker
 from raysleep.tracking.model_runs import STAGER
@@ -57,8 +60,6 @@ def _version(
     client, card = run.client, read_stager_card(folder / "model")
     name = "raysleep-simulated" if evaluation.simulated else "raysleep"
     if found := client.search_model_versions(f"run_id = '{run.id}'"):
-        if "validation" in tags:  # It is a mean over seeds, of which there may now be more.
-            client.set_model_version_tag(name, found[0].version, "validation", tags["validation"])
         return client.get_model_version(name, found[0].version)
     try:
         client.create_registered_model(name)
@@ -89,7 +90,8 @@ def _version(
 def update_champion_alias(tracker: Tracker, version: ModelVersion) -> None:
     """Move the aliases to `version` where it outranks their holder.
 
-    A stager outranks a probe, and of two of a kind, the one with the higher `validation` tag does.
+    A stager outranks a probe, and a full search's model a quick one's, whose score comes from
+    fewer epochs. Of two of a kind, the one with the higher `validation` tag does.
     Scores compare only on the same data, split and stages. So `champion` stays with the data on
     which it was first won, and `champion-EVIDENCE` names the best on each.
     """
@@ -98,12 +100,17 @@ def update_champion_alias(tracker: Tracker, version: ModelVersion) -> None:
     for alias in (CHAMPION, f"{CHAMPION}-{evidence}"):
         holder = client.get_model_version(version.name, held[alias]).tags if alias in held else None
         if holder is None or (
-            holder.get("evidence") == evidence and _rank(version.tags) > _rank(holder)
+            holder.get("evidence") == evidence
+            and _rank(tracker, version.tags) > _rank(tracker, holder)
         ):
             client.set_registered_model_alias(version.name, alias, version.version)
 
 
-def _rank(tags: Mapping[str, str]) -> tuple[bool, float]:
+def _rank(tracker: Tracker, tags: Mapping[str, str]) -> tuple[bool, bool, float]:
     if "validation" not in tags:  # A user has given the alias to a version of their own.
-        return True, math.inf
-    return tags.get("kind") == STAGER, float(tags["validation"])
+        return True, True, math.inf
+    is_quick = tags.get("budget") == "quick"
+    if "budget" not in tags and "search" in tags:  # Version 0.3 kept that in the search alone.
+        with suppress(UserError):
+            is_quick = SearchFolder.find(tags["search"], tracker.workspace.location).record().quick
+    return tags.get("kind") == STAGER, not is_quick, float(tags["validation"])

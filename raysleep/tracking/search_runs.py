@@ -106,6 +106,11 @@ class SearchRuns:
             winner = summary.finalists[0]
             scores = {"winner.validation": winner.validation, "winner.test": winner.test}
             scores["stager.test"] = summary.stager.test if summary.stager else None
+            scores["encoder_gain"] = (
+                summary.encoder_gain.difference if summary.encoder_gain else None
+            )
+            if summary.verdict:
+                self.parent.log_tags({"verdict": summary.verdict.decision})
             results |= {name: score for name, score in scores.items() if score is not None}
             self.parent.log_tags({"model": (summary.stager or winner).model_uri})
         self.parent.log_results(results, self.record.rungs[-1])

@@ -111,8 +111,9 @@ def training_batches(trainer: Trainer, blocks: Blocks) -> Iterator[Tensor]:
     if trainer.method.synthetic:
         shape = (recipe.batch_size // world, trainer.channels, EPOCH_SAMPLES)
         return itertools.repeat(torch.zeros(shape, device=trainer.device))
-    size, kind, paired = recipe.batch_size, recipe.normalisation, trainer.method.paired
-    arrays = batches(blocks, size, kind, recipe.seed, trainer.step, rank, world, paired)
+    size, kind = recipe.batch_size, recipe.normalisation
+    pairs = trainer.method.paired, trainer.method.night_pairs
+    arrays = batches(blocks, size, kind, recipe.seed, trainer.step, rank, world, *pairs)
     tensors = map(torch.from_numpy, arrays)
     return prefetch_to_gpu(tensors, trainer.device) if trainer.device.type == "cuda" else tensors
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from raysleep.analysis.cohort_size import cohort_notes, larger_shares
 
 import raysleep
 from raysleep.analysis.answer import answer
-from raysleep.analysis.cohort_size import cohort_notes, larger_shares
 from raysleep.analysis.recipes import describe_recipe
 from raysleep.data.splits import Split
 from raysleep.results.records import Parameter

@@ -99,10 +99,8 @@ def _next_steps(search: Search) -> list[tuple[str, str]]:
 
 
 def _show_baselines(baselines: dict[str, float]) -> None:
-    say(
-        f"Baselines: untrained encoder {baselines['untrained']:.3f}, "
-        f"band power {baselines['band_power']:.3f}"
-    )
+    names = {"untrained": "untrained encoder", "band_power": "band power", "spectral": "no encoder"}
+    say("Baselines: " + ", ".join(f"{names[arm]} {score:.3f}" for arm, score in baselines.items()))
 
 
 def _show_steps(steps: Iterable[tuple[str, str]]) -> None:

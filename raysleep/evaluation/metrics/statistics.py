@@ -1,7 +1,7 @@
 """Uncertainty over subjects: epochs of one subject are not independent, and subjects are."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -9,12 +9,13 @@ from scipy import stats
 
 from raysleep.agreement import macro_f1
 from raysleep.settings import Settings
+from raysleep.wording import counted
 
 LEVEL = 0.05
 MARGIN = 0.02
 """Macro-F1 within which two results count as equivalent."""
 FEWEST_SUBJECTS = 6
-"""Fewer are too few to resample."""
+"""With fewer, not even a win on every subject is beyond chance: 2 / 2⁵ is over 5%."""
 RESAMPLES, ERROR_RESAMPLES = 2000, 500
 """For an interval, and for a standard error, which does not depend on the tails."""
 
@@ -33,14 +34,21 @@ class Comparison(Settings):
     p_seeds: float | None
     p_equivalence: float
     verdict: Literal["better", "worse", "equivalent", "no clear difference"]
+    confidence: float = 1 - LEVEL
 
     def __str__(self) -> str:
         span = " to ".join(f"{end:+.3f}" for end in self.interval or ())
-        interval = f", 95% interval {span}" if span else ""
+        interval = (
+            f", {self.confidence:.0%} interval {span}"
+            if span and self.people >= FEWEST_SUBJECTS
+            else ""
+        )
         return f"{self.verdict} ({self.difference:+.3f}{interval}{self._doubt()})"
 
     def _doubt(self) -> str:
         """Why an interval that excludes zero was not enough."""
+        if self.people < FEWEST_SUBJECTS:
+            return f", on only {counted(self.people, 'subject')}"
         if self.verdict != "no clear difference" or not _excludes_zero(self.interval):
             return ""
         if self.p_permutation >= LEVEL:
@@ -64,7 +72,7 @@ def bootstrap(subjects: int, statistic: Callable[[np.ndarray], np.ndarray]) -> I
 
     Plain percentiles are too narrow for few subjects, so they are widened as Hesterberg proposes.
     """
-    if subjects < 2:
+    if subjects < FEWEST_SUBJECTS:
         return None
     tail = stats.norm.cdf(np.sqrt(subjects / (subjects - 1)) * stats.t.ppf(LEVEL / 2, subjects - 1))
     low, high = np.quantile(statistic(_resample(subjects)), [tail, 1 - tail])
@@ -99,12 +107,13 @@ def pooled(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     return np.tensordot(weights.astype(float), matrices, axes=1)
 
 
-def compare(ours: np.ndarray, theirs: np.ndarray) -> Comparison:
+def compare(ours: np.ndarray, theirs: np.ndarray, level: float = LEVEL) -> Comparison:
     """From each side's `(subjects, seeds, 5, 5)` confusion matrices.
 
     A difference must survive swapping the sides subject by subject, which is exact for any number
-    of subjects. With several seeds it must also exceed the spread between them, since a lucky seed
-    helps every subject at once. With one, the verdict is about two encoders, not their recipes.
+    of subjects, and its interval must exclude zero. With one seed, the verdict is about two
+    encoders, not their recipes. With several, the interval has the two-sided `level`, and allows
+    for the seeds too, since a lucky one helps every subject at once.
     """
     subjects, seeds = len(ours), min(ours.shape[1], theirs.shape[1])
     ours, theirs = ours[:, :seeds], theirs[:, :seeds]
@@ -113,20 +122,32 @@ def compare(ours: np.ndarray, theirs: np.ndarray) -> Comparison:
         return (macro_f1(one) - macro_f1(other)).mean(axis=-1)
 
     difference = float(gap(ours.sum(axis=0), theirs.sum(axis=0)))
-    interval = bootstrap(subjects, lambda counts: gap(pooled(counts, ours), pooled(counts, theirs)))
     moved = pooled(_swaps(subjects), theirs - ours)
     swapped = gap(ours.sum(axis=0) + moved, theirs.sum(axis=0) - moved)
     p_permutation = float(np.mean(np.abs(swapped) >= abs(difference) - 1e-12))
     by_subject = gap(ours, theirs)
-    by_seed = macro_f1(ours.sum(axis=0)) - macro_f1(theirs.sum(axis=0))
-    p_seeds = min(1.0, 2 * _p_above(by_seed * np.sign(difference), 0)) if seeds > 1 else None
-    p_equivalence = max(tost(by_subject), tost(by_seed) if seeds > 1 else 0)
+
+    interval, p_seeds, p_equivalence = None, None, 1.0
+    if subjects >= FEWEST_SUBJECTS and seeds == 1:
+        interval = bootstrap(
+            subjects, lambda counts: gap(pooled(counts, ours), pooled(counts, theirs))
+        )
+        p_equivalence = tost(by_subject.mean(), stats.sem(by_subject), subjects - 1)
+    elif subjects >= FEWEST_SUBJECTS:
+        jackknife = gap(ours.sum(axis=0) - ours, theirs.sum(axis=0) - theirs)
+        by_seed = macro_f1(ours.sum(axis=0)) - macro_f1(theirs.sum(axis=0))
+        variances = (subjects - 1) * jackknife.var(), by_seed.var(ddof=1) / seeds
+        error, freedom = crossed_error(variances, (subjects, seeds))
+        reach = float(stats.t.isf(level / 2, freedom)) * error
+        interval = (max(-1.0, difference - reach), min(1.0, difference + reach))
+        p_seeds = float(2 * stats.t.sf(abs(difference) / error, freedom))
+        p_equivalence = tost(difference, error, freedom)
 
     verdict: Literal["better", "worse", "equivalent", "no clear difference"]
-    if _excludes_zero(interval) and max(p_permutation, p_seeds or 0) < LEVEL:
+    if _excludes_zero(interval) and p_permutation < LEVEL:
         verdict = "better" if difference > 0 else "worse"
     else:
-        alike = p_equivalence < LEVEL and abs(difference) < MARGIN
+        alike = p_equivalence < level and abs(difference) < MARGIN
         verdict = "equivalent" if alike else "no clear difference"
     return Comparison(
         difference=difference,
@@ -138,19 +159,25 @@ def compare(ours: np.ndarray, theirs: np.ndarray) -> Comparison:
         p_seeds=p_seeds,
         p_equivalence=p_equivalence,
         verdict=verdict,
+        confidence=1 - (level if seeds > 1 else LEVEL),
     )
 
 
-def tost(differences: np.ndarray) -> float:
-    """Two one-sided t-tests that the mean lies within ±MARGIN."""
-    return max(_p_above(differences, -MARGIN), _p_above(-differences, -MARGIN))
+def crossed_error(variances: Sequence[float], counts: Sequence[int]) -> tuple[float, float]:
+    """The standard error of a mean over subjects and seeds, and its degrees of freedom.
+
+    Each variance is that of the mean, had only the subjects or only the seeds been drawn. Adding
+    them counts the residual twice, which errs on the safe side. This is the min F′ of Clark (1973),
+    The language-as-fixed-effect fallacy, doi:10.1016/S0022-5371(73)80014-3.
+    """
+    parts = np.maximum(variances, 1e-24)
+    freedom = parts.sum() ** 2 / (parts**2 / np.subtract(counts, 1)).sum()
+    return float(np.sqrt(parts.sum())), float(freedom)
 
 
-def _p_above(values: np.ndarray, bound: float) -> float:
-    if len(values) < 2:
-        return 1.0
-    error = max(values.std(ddof=1) / np.sqrt(len(values)), 1e-12)
-    return float(stats.t.sf((values.mean() - bound) / error, len(values) - 1))
+def tost(difference: float, error: float, freedom: float) -> float:
+    """Two one-sided t-tests that a difference lies within ±MARGIN."""
+    return float(stats.t.sf((MARGIN - abs(difference)) / max(error, 1e-12), freedom))
 
 
 def _swaps(subjects: int) -> np.ndarray:

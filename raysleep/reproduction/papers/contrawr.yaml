@@ -22,6 +22,7 @@ cohorts:
     recipe: {augmentations.band_pass.low_band: [0, 30], augmentations.band_pass.high_band: [0, 30]}
 split: {validation: 0.05, test: 0.05}
 seeds: 5
+rotate: true
 figures: [accuracy, accuracy_sd]
 
 recipe:
@@ -40,7 +41,8 @@ labels: {subjects: 0.05, apart: true}
 differences:
   - Subjects are split, as the paper says. The authors' code splits Sleep-EDF by night.
   - >-
-    The labelled subjects are drawn anew for each seed, so that they have every stage if they can.
+    Each seed tests other subjects. The labelled subjects are drawn anew for each seed too, so that
+    they have every stage if they can.
     The paper's ± is a standard deviation over seeds, and our interval is over subjects.
   - Our logistic regression standardises its features, and takes at most 200 iterations, not 500.
   - >-

@@ -1,6 +1,7 @@
 extends: simplesleepnet
 title: SimpleSleepNet, Table 7 (severity)
 seeds: 3
+plots: [confusions]
 against: Equal p sum to 3
 
 rows:

@@ -1,6 +1,7 @@
 extends: simplesleepnet
 title: SimpleSleepNet, section 8.5 (full fine-tuning)
 head: {encoder: tuned}
+plots: [confusions]
 against: Gaussian noise
 
 rows:

@@ -10,6 +10,7 @@ from statistics import fmean
 
 import numpy as np
 
+from raysleep.analysis.cross_fitting import MOST_LEADERS
 from raysleep.data.splits import stage_counts
 from raysleep.data.thinning import MAX_EPOCHS
 from raysleep.errors import UserError
@@ -32,6 +33,10 @@ TRIAL_SECONDS = 0.5
 """Handing a trial to a worker, and saving its checkpoints."""
 PROBE_SECONDS_PER_EPOCH = 1e-4
 """Fitting the logistic probe, apart from embedding."""
+GAIN_SECONDS_PER_EPOCH = 2.5e-4
+"""Fitting and testing the stagers that measure a gain, apart from embedding."""
+FOLDS_CHOICES = 1.5
+"""About so many recipes are retrained only because a fold chose them."""
 FIT_SECONDS_PER_EPOCH = 5e-5
 """Fitting a finalist's probe, which has no folds."""
 BAND_POWER_SECONDS_PER_EPOCH, SPECTRAL_SECONDS_PER_EPOCH = 3e-5, 2e-4
@@ -80,7 +85,7 @@ class Stopwatch:
             training, embedding = CROWDING * training, CROWDING * embedding
         steps, scorings = expected_steps(space)
         budgets = steps / space.control.steps
-        scoring = self._probe_epochs(space) * (embedding + PROBE_SECONDS_PER_EPOCH)
+        scoring = self._probe_epochs(space) * _scoring(space, embedding)
         work = budgets * training + scorings * scoring + space.trial_count * TRIAL_SECONDS
         workers = min(self.plan.concurrency, space.trial_count)
         # Towards the end some workers are idle, while the last trials finish.
@@ -96,7 +101,7 @@ class Stopwatch:
         """The seconds that `pretrain` takes."""
         space = self.setup.space
         speed = self.speeds[architecture_of(space.control)]
-        probes = 2 * self._probe_epochs(space) * (speed.epoch + PROBE_SECONDS_PER_EPOCH)
+        probes = 2 * self._probe_epochs(space) * _scoring(space, speed.epoch)
         return self._start() + space.control.steps * speed.step + probes
 
     def _typical(self, space: Space) -> tuple[float, float]:
@@ -130,17 +135,31 @@ class Stopwatch:
         finalists = min(space.promote + 1, space.trial_count + 1)
         train, validation, test = (stage_counts(store, part).total() for _, part in split)
         train = min(train, MAX_EPOCHS)
-        validating = (train + validation) * embedding + train * FIT_SECONDS_PER_EPOCH
-        rounds = math.ceil(finalists * space.confirmations / self.plan.concurrency)
+        scoring = self.setup.judging.epochs * _scoring(space, embedding)
+        retrained, leaders = float(finalists), 0.0
+        if space.confirmations > 1:
+            retrained += FOLDS_CHOICES
+            leaders = min(MOST_LEADERS, expected_steps(space)[0] / space.control.steps / 1.5)
+        rounds = math.ceil(retrained * space.confirmations / self.plan.concurrency)
         # Finalists have only the test subjects left to embed. The two baselines have everybody.
         baselines = (train + validation + test) * (embedding + BAND_POWER_SECONDS_PER_EPOCH)
         evaluating = finalists * test * embedding + baselines + 2 * train * FIT_SECONDS_PER_EPOCH
         budget = QUICK if space.small else FULL
         learned = min(train + validation, budget.epochs)
-        building = (learned + test) * (embedding + SPECTRAL_SECONDS_PER_EPOCH)
+        building = (learned + test) * (
+            4 * embedding + SPECTRAL_SECONDS_PER_EPOCH + 3 * GAIN_SECONDS_PER_EPOCH
+        )
         building += min(learned, budget.choice_epochs) * CHOICE_SECONDS_PER_EPOCH[space.small]
         last = max(evaluating, building) if self.plan.concurrency > 1 else evaluating + building
-        return rounds * (training + validating) + last + PROMOTION_SECONDS
+        choosing = leaders * scoring / self.plan.concurrency
+        return choosing + rounds * (training + scoring) + last + PROMOTION_SECONDS
+
+
+def _scoring(space: Space, embedding: float) -> float:
+    """The seconds that scoring takes for each epoch. The gain embeds it in both polarities."""
+    if space.objective == "gain":
+        return 2 * embedding + GAIN_SECONDS_PER_EPOCH
+    return embedding + PROBE_SECONDS_PER_EPOCH
 
 
 def _architectures(space: Space) -> tuple[list[Recipe], list[int]]:

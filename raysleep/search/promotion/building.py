@@ -18,6 +18,9 @@ from raysleep.staging.building import StagerBuilder, save_stager
 from raysleep.staging.report import FILE
 from raysleep.training.pretrained import Pretrained
 
+ENSEMBLE = 3
+"""The most seeds whose encoders a stager may read."""
+
 
 class StagerTask:
     """Starts to build a contender's stager on a worker, unless an earlier promotion has."""
@@ -30,9 +33,11 @@ class StagerTask:
         self.folder = contender.folder / (f"stager-{digest(records, 8)}" if ready else "stager")
         if not (self.folder / FILE).exists():
             budget = QUICK if setup.space.small else FULL
-            build = partial(build_and_test, data.store, setup.split, setup.stages)
+            build = partial(
+                build_and_test, data.store, setup.split, setup.stages, setup.space.probe.labelled
+            )
             self._task = data.pool.submit(
-                partial(build, contender.encoders, ready, budget, self.folder)
+                partial(build, contender.encoders[:ENSEMBLE], ready, budget, self.folder)
             )
 
     def failure(self) -> str | None:
@@ -49,6 +54,7 @@ def build_and_test(
     store: Store,
     split: Split,
     stages: tuple[int, ...],
+    labelled: int,
     encoders: Sequence[Location],
     ready: Sequence[str],
     budget: Budget,
@@ -60,5 +66,7 @@ def build_and_test(
     for one in pretrained:
         one.encoder.to(device)
     # The default seed gives every search on this split the same folds, so their scores compare.
-    builder = StagerBuilder(store, pretrained, stages, budget, ready=load_ready(ready))
+    builder = StagerBuilder(
+        store, pretrained, stages, budget, ready=load_ready(ready), labelled=labelled
+    )
     save_stager(*builder.build(split.unsealed, split.test), folder)

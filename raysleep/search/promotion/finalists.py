@@ -1,12 +1,12 @@
 """Which recipes are promoted, and how they rank once retrained. Test subjects play no part."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+from raysleep.agreement import Tally, macro_f1
+from raysleep.analysis.cross_fitting import MOST_LEADERS
 from raysleep.evaluation.metrics.collapse import is_collapsed
-from raysleep.evaluation.metrics.statistics import LEVEL, Comparison
-from raysleep.evaluation.record import Scores, compare_scores
 from raysleep.io.locations import Location
 from raysleep.results.records import Standing, Trial, without_seed
 from raysleep.search.promotion.validation import read_validation
@@ -44,14 +44,18 @@ class Contender:
         return self.folder / "evaluation"
 
     @property
-    def scores(self) -> list[Scores]:
-        """Each seed's validation scores. The encoders must have been trained."""
+    def confusions(self) -> list[Tally]:
+        """Each seed's, by subject. The encoders must have been scored."""
         return [read_validation(folder)[0] for folder in self.encoders]
 
     @property
+    def scores(self) -> tuple[float, ...]:
+        return tuple(float(macro_f1(tally.total())) for tally in self.confusions)
+
+    @property
     def validation(self) -> float:
-        """The mean of those scores' macro-F1, which ranks the contenders."""
-        return fmean(scores.macro_f1 for scores in self.scores)
+        """The mean of the seeds' macro-F1, which ranks the contenders."""
+        return fmean(self.scores)
 
 
 @dataclass
@@ -83,46 +87,59 @@ class Shortlist:
         self.contenders.sort(key=lambda one: -one.validation)
         self.control = next((one for one in self.contenders if one.name == CONTROL), None)
 
+    def keep_best(self, count: int) -> None:
+        """Keep so many trials, and the control. The others have served the verdict."""
+        best = [one for one in self.contenders if one.trial is not None][:count]
+        self.contenders = [one for one in self.contenders if one in best or one is self.control]
 
-def choose_contenders(
-    space: Space, trials: Iterable[Trial], root: Location, fresh_seeds: int
-) -> Shortlist:
-    """The control and the best trials. A control that is among them is trained only once."""
-    seeds = tuple(space.control.seed + FRESH + repeat for repeat in range(fresh_seeds))
-    contenders = {CONTROL: Contender(root / CONTROL, None, space.control, seeds)}
+
+def distinct_standings(space: Space, trials: Iterable[Trial]) -> list[Standing]:
+    """Each recipe once, best first."""
     standings: dict[str, Standing] = {}
     for standing in rank_by_estimate(trials, space):
         standings.setdefault(without_seed(standing.recipe), standing)
+    return list(standings.values())
+
+
+def leading_trials(space: Space, trials: Sequence[Trial]) -> dict[int, list[int]]:
+    """The best recipes that had the full budget, but for the control, each with all its trials."""
+    leaders = {}
+    for standing in distinct_standings(space, trials):
+        recipe = without_seed(standing.recipe)
+        own = [
+            t.trial for t in trials if t.status == "completed" and without_seed(t.recipe) == recipe
+        ]
+        if own and not standing.collapsed and _recipe(space, standing) != space.control:
+            leaders[standing.trial] = own
+        if len(leaders) == MOST_LEADERS:
+            break
+    return leaders
+
+
+def choose_contenders(
+    space: Space,
+    trials: Iterable[Trial],
+    root: Location,
+    fresh_seeds: int,
+    also: Collection[int] = (),
+) -> Shortlist:
+    """The control, the best trials and those in `also`. The control is trained only once."""
+    seeds = tuple(space.control.seed + FRESH + repeat for repeat in range(fresh_seeds))
+    contenders = {CONTROL: Contender(root / CONTROL, None, space.control, seeds)}
     left_out = {}
-    for standing in list(standings.values())[: space.promote]:
+    for place, standing in enumerate(distinct_standings(space, trials)):
+        if place >= space.promote and standing.trial not in also:
+            continue
         name = f"trial-{standing.trial:03d}"
         if standing.collapsed:
             left_out[name] = "its encoder collapsed"
             continue
-        recipe = make_recipe({**standing.recipe, "seed": space.control.seed})
+        recipe = _recipe(space, standing)
         if recipe == space.control:
             name = CONTROL
         contenders[name] = Contender(root / name, standing.trial, recipe, seeds)
     return Shortlist(list(contenders.values()), left_out)
 
 
-def compare_with_control(ours: list[Scores], control: list[Scores], rivals: int) -> Comparison:
-    """Compare two recipes, so that at most 5% of searches over equal recipes claim a gain.
-
-    Args:
-        ours: A finalist's validation scores, one for each fresh seed.
-        control: The control's, on the same seeds.
-        rivals: How many finalists are compared with the control. Each has a 2.5% chance to look
-            better by luck, so from the third onwards `p_seeds` gets Bonferroni's adjustment.
-
-    Returns:
-        The comparison. With one seed each, a lucky encoder cannot be told from a better recipe,
-        and the verdict is always "no clear difference".
-    """
-    comparison = compare_scores(ours, control)
-    if comparison.p_seeds is None:
-        return comparison.model_copy(update={"verdict": "no clear difference"})
-    p_seeds = min(1.0, comparison.p_seeds * max(1, rivals / 2))
-    in_doubt = comparison.verdict in ("better", "worse") and p_seeds >= LEVEL
-    verdict = "no clear difference" if in_doubt else comparison.verdict
-    return comparison.model_copy(update={"p_seeds": p_seeds, "verdict": verdict})
+def _recipe(space: Space, standing: Standing) -> Recipe:
+    return make_recipe({**standing.recipe, "seed": space.control.seed})

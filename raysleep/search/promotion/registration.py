@@ -1,11 +1,14 @@
 """Promotion in MLflow: a run and a model version for the stager and for each finalist."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from raysleep.evaluation.record import read_evaluation
 from raysleep.io.locations import Location
 from raysleep.results.records import Finalist, PromotedStager
 from raysleep.search.active import ActiveSearch
 from raysleep.search.promotion.evaluation_jobs import job_id
-from raysleep.search.promotion.finalists import Contender, Shortlist, compare_with_control
+from raysleep.search.promotion.finalists import Contender
 from raysleep.staging.report import read_report
 from raysleep.tracking.model_runs import STAGER, log_evaluation, log_stager
 from raysleep.tracking.outages import retry_on_outage
@@ -18,8 +21,7 @@ def register_stager(search: ActiveSearch, winner: Contender, folder: Location) -
     Call it before `register_finalist`, so that no probe is the champion even for a moment.
     """
     report = read_report(folder)
-    links = {"kind": STAGER, "encoder": winner.name, "validation": repr(report.choice_score)}
-    links["search"] = search.trial_store.record.name
+    links = {"kind": STAGER, "encoder": winner.name, **_links(search, report.choice_score)}
     tested = {system: scores.macro_f1 for system, scores in report.scores.items()}
 
     def record() -> tuple[str, Registered]:
@@ -40,11 +42,16 @@ def register_stager(search: ActiveSearch, winner: Contender, folder: Location) -
     )
 
 
-def register_finalist(search: ActiveSearch, contender: Contender, shortlist: Shortlist) -> Finalist:
-    """Log one contender's evaluation and register its model. Repeating this adds nothing."""
-    folder, name, scores = contender.evaluation, contender.name, contender.scores
-    links = {"finalist": name, "validation": repr(contender.validation)}
-    links["search"] = search.trial_store.record.name
+def register_finalist(
+    search: ActiveSearch, contender: Contender, comparisons: Mapping[str, dict[str, Any] | None]
+) -> Finalist:
+    """Log one contender's evaluation and register its model. Repeating this adds nothing.
+
+    `comparisons` are with the control, by the folder of a contender's evaluation.
+    """
+    folder, name = contender.evaluation, contender.name
+    parts, evaluation = read_evaluation(folder).parts, f"finalists/{name}/evaluation"
+    links = {"finalist": name, **_links(search, parts["validation"]["model"].macro_f1)}
     if contender.trial is not None:
         links["trial"] = str(contender.trial)
         links["trial_run_id"] = str(search.trial_store.trials[contender.trial].run_id)
@@ -57,21 +64,23 @@ def register_finalist(search: ActiveSearch, contender: Contender, shortlist: Sho
         return run.id, register(run, folder, links)
 
     run_id, version = retry_on_outage(record, search.progress.note)
-    against_control, control = None, shortlist.control
-    if control is not None and control is not contender:
-        rivals = len(shortlist.contenders) - 1
-        against_control = compare_with_control(scores, control.scores, rivals).model_dump()
-    tested = read_evaluation(folder).parts.get("test")
+    tested = parts.get("test")
     return Finalist(
         trial=contender.trial,
         seeds=contender.seeds,
-        scores=tuple(one.macro_f1 for one in scores),
+        scores=contender.scores,
         validation=contender.validation,
-        evaluation=f"finalists/{name}/evaluation",
+        evaluation=evaluation,
         test=tested["model"].macro_f1 if tested else None,
-        against_control=against_control,
+        against_control=comparisons.get(evaluation),
         job_id=job,
         run_id=run_id,
         model_uri=version.uri,
         champion=version.champion,
     )
+
+
+def _links(search: ActiveSearch, score: float) -> dict[str, str]:
+    """The tags by which a version competes for `champion`."""
+    budget = "quick" if search.setup.space.small else "full"
+    return {"search": search.trial_store.record.name, "budget": budget, "validation": repr(score)}

@@ -10,7 +10,6 @@ from raysleep.runtime.pool import Work, WorkerPool
 from raysleep.runtime.training_work import training_work
 from raysleep.search.active import ActiveSearch
 from raysleep.search.promotion.finalists import Contender
-from raysleep.search.promotion.validation import Validator
 from raysleep.training.session import TrainingJob
 
 SHORT_SECONDS = 120
@@ -25,8 +24,7 @@ def retrain_contenders(
     for contender in contenders:
         for seed, folder in zip(contender.seeds, contender.encoders, strict=True):
             card = setup.describe(contender.recipe.model_copy(update={"seed": seed}))
-            validator = Validator(data.store, setup.split, setup.stages, folder, data.objective)
-            jobs.append(TrainingJob(card, data.train, folder, validator))
+            jobs.append(TrainingJob(card, data.train, folder))
     trials = search.trial_store.trials.values()
     seconds = [trial.seconds for trial in trials if trial.status == "completed"]
     is_short = bool(seconds) and max(seconds) < SHORT_SECONDS

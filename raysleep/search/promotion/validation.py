@@ -1,46 +1,63 @@
-"""A retrained encoder's scores on all validation epochs, and the file that keeps them."""
+"""Scoring saved encoders subject by subject, and the file that keeps each one's confusions."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import partial
 
-from torch import nn
+import numpy as np
+import torch
 
-from raysleep.data.scaling import Normalisation
-from raysleep.data.splits import Split
-from raysleep.data.store import Store
-from raysleep.data.thinning import MAX_EPOCHS, NightSample
-from raysleep.evaluation.conditions import validation_scores
-from raysleep.evaluation.feature_cache import FeatureCache
-from raysleep.evaluation.record import Scores
+from raysleep.agreement import Tally
 from raysleep.heads.features import Embedding
 from raysleep.io.documents import read_document, write_document
 from raysleep.io.locations import Location
-from raysleep.search.tune.objective import Objective
-from raysleep.training.pretrained import EMBEDDINGS
+from raysleep.runtime.pool import WorkerPool
+from raysleep.search.tune.objective import NightObjective
+from raysleep.training.loop import Diverged
+from raysleep.training.pretrained import Pretrained
+
+FILE = "subjects.json"
 
 
-@dataclass(frozen=True)
-class Validator:
-    """Scores an encoder where it was trained, on every validation epoch, and keeps the result."""
-
-    store: Store
-    split: Split
-    stages: tuple[int, ...]
-    folder: Location
-    objective: Objective
-    """Scores it as a trial too, which shows how much that score depends on the seed."""
-
-    def __call__(self, encoder: nn.Module, kind: Normalisation) -> dict[str, float]:
-        sample = NightSample.draw(self.store, [self.split.train], MAX_EPOCHS)
-        cache = FeatureCache(self.store, self.stages, sample)
-        (self.folder / EMBEDDINGS).remove()  # Those of an attempt that was cut short.
-        embedding = Embedding(encoder, kind, folder=self.folder / EMBEDDINGS)
-        scores, health = validation_scores(cache, embedding, self.split)
-        body: dict[str, object] = {"scores": scores.model_dump(mode="json"), "health": health}
-        body["trial_score"] = self.objective(encoder, kind, cache.whole_nights(embedding))["score"]
-        write_document(self.folder / "validation.json", "validation", body)
-        return {"score": scores.macro_f1, **health}
+def score_encoders(
+    folders: Sequence[Location], objective: NightObjective, pool: WorkerPool, are_finalists: bool
+) -> dict[Location, str]:
+    """Score those that have not been, on the workers. Returns the reasons of failures."""
+    waiting = [folder for folder in folders if not (folder / FILE).exists()]
+    count = min(len(waiting), max(1, pool.capacity.room))
+    score = partial(_score, objective, are_finalists)
+    tasks = [pool.submit(partial(score, waiting[first::count])) for first in range(count)]
+    return {folder: reason for task in tasks for folder, reason in task.result().items()}
 
 
-def read_validation(folder: Location) -> tuple[Scores, dict[str, float]]:
-    body = read_document(folder / "validation.json", "validation")
-    return Scores(**body["scores"]), body["health"]
+def _score(
+    objective: NightObjective,
+    are_finalists: bool,
+    folders: Sequence[Location],
+    device: torch.device,
+) -> dict[Location, str]:
+    failures = {}
+    for folder in folders:
+        saved = Pretrained.load_finalist(folder) if are_finalists else Pretrained.load(folder)
+        recipe = saved.card.recipe
+        embedding = Embedding(
+            saved.encoder.to(device), recipe.normalisation, folder=saved.embeddings
+        )
+        try:
+            # Each fresh seed draws its own labelled subjects, so their luck counts as the seeds'.
+            tally, health = objective.tally(embedding, recipe.seed if are_finalists else 0)
+        except Diverged as error:
+            failures[folder] = str(error)
+            continue
+        confusions = {subject: matrix.tolist() for subject, matrix in tally.items()}
+        write_document(folder / FILE, "subjects", {"confusions": confusions, "health": health})
+    return failures
+
+
+def read_validation(folder: Location) -> tuple[Tally, dict[str, float]]:
+    """An encoder's confusions by subject, and its embeddings' health."""
+    if (folder / FILE).exists():
+        body = read_document(folder / FILE, "subjects")
+    else:  # Version 0.3 scored the validation subjects alone.
+        body = read_document(folder / "validation.json", "validation")
+        body["confusions"] = body["scores"]["confusions"]
+    return Tally({name: np.array(own) for name, own in body["confusions"].items()}), body["health"]

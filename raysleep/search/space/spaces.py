@@ -35,6 +35,8 @@ class ProbeSettings(Settings):
     folds: Annotated[int, Field(ge=1, le=100)] = 3
     """The probe is cross-validated over all of those subjects in this many folds. With 1, it is
     fitted on the training subjects and scored on the validation subjects."""
+    labelled: Count = 2
+    """The encoder's gain is measured with the labels of so many subjects."""
 
 
 class Space(Settings):
@@ -59,6 +61,10 @@ class Space(Settings):
     """The control's budget in passes over the training epochs, in place of its `steps`."""
     generations: Annotated[int, Field(ge=2, le=100)] = 5
     """How often a population is scored. Each time but the last, its worst are replaced."""
+    objective: Literal["probe", "gain"] = "probe"
+    """A trial's score: a probe's on the embedding, or the stager's with it and few labels."""
+    race_within: str | None = None
+    """A group of options. Trials are stopped early only against others of the same option."""
     probe: ProbeSettings = ProbeSettings()
     split: SplitSettings = SplitSettings()
     promote: Annotated[int, Field(ge=0)] = 3
@@ -155,6 +161,15 @@ class Space(Settings):
         return list(points.values())
 
     @property
+    def races(self) -> list[str]:
+        """The options within which trials race. There are none if all trials race together."""
+        group = self.dimensions.get(self.race_within or "")
+        return list(group.options) if isinstance(group, OptionGroup) else []
+
+    def race_of(self, params: Mapping[str, Value]) -> Value:
+        return params.get(self.race_within or "")
+
+    @property
     def is_grid(self) -> bool:
         return self.strategy == "grid" or not self.dimensions
 
@@ -219,6 +234,10 @@ class Space(Settings):
         """
         if self.is_population:
             self._check_population()
+        if self.race_within and not self.races:
+            raise UserError(
+                f"'race_within' is '{self.race_within}', which is no searched group of options."
+            )
         for point in self.start:
             known = dict(dims.active(self.dimensions, point))
             for key in point.keys() - known.keys():

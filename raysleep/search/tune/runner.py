@@ -47,7 +47,7 @@ def run_trials(search: ActiveSearch, time_budget: float | None = None) -> None:
             FaultHandler(trial_store, pool, lambda config: config["assignment"].trial),
             callbacks=[pacer],
             search_alg=searcher,
-            scheduler=TrialScheduler(trial_store, space.reduction),
+            scheduler=TrialScheduler(trial_store, space),
             num_samples=-1,
             storage_path=scratch,
         )

@@ -5,10 +5,13 @@ needs no saved searcher, and a repeated one suggests the same points.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
-from raysleep.results.records import Trial
-from raysleep.search.space.dimensions import Params
+import numpy as np
+
+from raysleep.results.records import Trial, Value
+from raysleep.search.space.dimensions import Dimensions, OptionGroup, Params
 from raysleep.search.space.spaces import Space
 from raysleep.search.tune.tpe import FEWEST, History, ParzenEstimator
 from raysleep.training.assembly import derive_seed
@@ -37,7 +40,8 @@ class Sampler:
         self.space, self.concurrency = space, concurrency
         self.rungs = space.rung_steps
         gamma = NOISY_GAMMA if space.noise_aware else HYPEROPT_GAMMA
-        self._estimator = ParzenEstimator(space.dimensions, gamma)
+        races: Sequence[str | None] = space.races or (None,)
+        self._estimators = {race: ParzenEstimator(_within(space, race), gamma) for race in races}
         self._guided_from = max(len(space.planned), min(MAX_RANDOM, space.trial_count // 3), FEWEST)
         self._final_scores: dict[int, dict[int, float]] = {}
 
@@ -62,20 +66,38 @@ class Sampler:
         if index < len(space.planned):
             return space.planned[index]
         first = index * space.seeds  # A point's seeds build on the same results, so they agree.
-        history: History = []
+        seed = derive_seed(space.control.seed, "suggestion", index) % 2**31
+        visible: Visible | None = []
         if space.strategy == "hyperopt" and first >= self._guided_from:
             visible = self._visible(first, trials)
-            if visible is None:
-                return None
-            history = rank_losses(visible, space.reduction)
-            if space.noise_aware:  # TPE's time grows with its history.
-                older = sorted(history[:-RECENT], key=lambda entry: entry[1])
-                history = [*older[:BEST], *history[-RECENT:]]
-        return self.draw(history, derive_seed(space.control.seed, "suggestion", index) % 2**31)
+        if visible is None:
+            return None
+        by_race: dict[Value, Visible] = defaultdict(list)
+        for trial, scores in visible:
+            by_race[space.race_of(trial.params)].append((trial, scores))
+        # Ranks within each race tell about the settings that the races share, whichever is best.
+        history = [entry for own in by_race.values() for entry in rank_losses(own, space.reduction)]
+        history.sort(key=lambda entry: entry[0].trial)
+        if space.noise_aware:  # TPE's time grows with its history.
+            older = sorted(history[:-RECENT], key=lambda entry: entry[1])
+            history = [*older[:BEST], *history[-RECENT:]]
+        return self.draw(history, seed, self._race(index, by_race, seed))
 
-    def draw(self, history: History, seed: int) -> Params:
-        """A point that `history` favours, or a random one if it is empty."""
-        return self._estimator.draw(history, seed)
+    def draw(self, history: History, seed: int, race: str | None = None) -> Params:
+        """A point of this race that `history` favours, or a random one if it is empty."""
+        point = self._estimators[race].draw(history, seed)
+        return point if race is None else {str(self.space.race_within): race, **point}
+
+    def _race(self, index: int, by_race: Mapping[Value, Visible], seed: int) -> str | None:
+        """Each in turn, until all have scores. Then each gets half the share of the one above."""
+        races = self.space.races
+        if not races:
+            return None
+        if not all(by_race.get(race) for race in races):
+            return races[-1 - (index - len(self.space.planned)) % len(races)]
+        ranked = sorted(races, key=lambda race: -_promise(by_race[race], by_race.values()))
+        shares = 0.5 ** np.arange(len(races))
+        return str(np.random.default_rng(seed).choice(ranked, p=shares / shares.sum()))
 
     def _visible(self, number: int, trials: Mapping[int, Trial]) -> Visible | None:
         """Earlier trials with their scores, up to the rung that each has surely had time for."""
@@ -99,6 +121,22 @@ class Sampler:
         if trial.trial not in self._final_scores:
             self._final_scores[trial.trial] = trial.rung_scores
         return self._final_scores[trial.trial]
+
+
+def _within(space: Space, race: str | None) -> Dimensions:
+    """The dimensions that apply in one race."""
+    dimensions = dict(space.dimensions)
+    group = dimensions.pop(str(space.race_within), None)
+    if race is None or not isinstance(group, OptionGroup):
+        return dimensions
+    return {**group.options[race].search, **dimensions}
+
+
+def _promise(own: Visible, races: Iterable[Visible]) -> float:
+    """A race's best score at the last rung that every race with a score has reached."""
+    depths = [max(len(scores) for _, scores in race) for race in races]
+    rung = min((depth for depth in depths if depth), default=1) - 1
+    return max((scores[rung] for _, scores in own if len(scores) > rung), default=0.0)
 
 
 def rank_losses(

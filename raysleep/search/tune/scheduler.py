@@ -1,5 +1,6 @@
 """Tune's scheduler: it records each trial's reports, and stops the trials that are behind."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ from ray.tune.schedulers import FIFOScheduler
 
 from raysleep.curves import CurvePoint
 from raysleep.evaluation.metrics.collapse import is_collapsed
-from raysleep.results.records import Trial
+from raysleep.results.records import Trial, Value
+from raysleep.search.space.spaces import Space
 from raysleep.search.tune.trial_store import TrialStore
 
 
@@ -17,16 +19,18 @@ class TrialScheduler(FIFOScheduler):
     Ray's `ASHAScheduler` has the same rule, but no public way to tell it a resumed search's scores.
     """
 
-    def __init__(self, trial_store: TrialStore, reduction: int) -> None:
+    def __init__(self, trial_store: TrialStore, space: Space) -> None:
         super().__init__()
-        self.trial_store, self.reduction = trial_store, reduction
+        self.trial_store, self.space = trial_store, space
         self.rungs = trial_store.record.rungs
         self._waiting: list[Any] = []
-        self._scores: list[dict[int, float]] = [{} for _ in self.rungs]
+        self._scores: dict[tuple[Value, int], dict[int, float]] = defaultdict(dict)
         for number, trial in trial_store.trials.items():
             for rung, steps in enumerate(self.rungs):
                 if steps in trial.rung_scores and trial.repeat_of is None:
-                    self._scores[rung][number] = trial.rung_scores[steps]
+                    self._scores[space.race_of(trial.params), rung][number] = trial.rung_scores[
+                        steps
+                    ]
 
     def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
         self._waiting.append(trial)
@@ -37,11 +41,12 @@ class TrialScheduler(FIFOScheduler):
         pending = [trial for trial in self._waiting if trial.status == trial.PENDING]
         return min(pending, key=lambda trial: trial.config["assignment"].trial, default=None)
 
-    def _survives(self, number: int, rung: int, score: float) -> bool:
-        """Whether a score is among the best `1 / reduction` of those before it at its rung."""
-        earlier = list(self._scores[rung].values())
-        self._scores[rung][number] = score
-        return not earlier or bool(score >= np.percentile(earlier, (1 - 1 / self.reduction) * 100))
+    def _survives(self, trial: Trial, rung: int, score: float) -> bool:
+        """Whether a score is among the best `1 / reduction` of its race's so far, at its rung."""
+        scores = self._scores[self.space.race_of(trial.params), rung]
+        earlier, share = list(scores.values()), 1 / self.space.reduction
+        scores[trial.trial] = score
+        return not earlier or bool(score >= np.percentile(earlier, (1 - share) * 100))
 
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
         number = trial.config["assignment"].trial
@@ -62,6 +67,6 @@ class TrialScheduler(FIFOScheduler):
         if rung == len(self.rungs) - 1:
             return {**verdict, "status": "completed"}
         # A repeat is there to give a second score at the full budget, however it starts.
-        if trial.repeat_of is not None or self._survives(trial.trial, rung, point.metrics["score"]):
+        if trial.repeat_of is not None or self._survives(trial, rung, point.metrics["score"]):
             return verdict
         return {**verdict, "status": "stopped", "reason": f"behind at step {point.step}"}

@@ -109,7 +109,9 @@ def _labels(
     """A trial's parameters as HyperOpt's variables; None for a start that lies outside them."""
     labels: dict[str, float] = {}
     for key, dimension in dimensions.items():
-        value = params.get(key)
+        if key not in params:  # The trial is of another race, which has no such setting.
+            continue
+        value = params[key]
         if isinstance(dimension, Range):
             if not (isinstance(value, int | float) and dimension.low <= value <= dimension.high):
                 return None

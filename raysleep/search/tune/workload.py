@@ -14,6 +14,7 @@ def expected_steps(space: Space) -> tuple[float, float]:
         reached = rung
         if not space.is_population:
             # ASHA judges a trial against those that came before it, so the first ones pass easily.
-            arrivals = range(1, round(alive) + 1)
+            races = max(1, len(space.races))
+            arrivals = [1 + number // races for number in range(round(alive))]
             alive = sum(((n - 1) // space.reduction + 1) / n for n in arrivals)
     return steps, scorings
