@@ -40,7 +40,10 @@ available_node_types:
       IamInstanceProfile: {Name: YOUR-WORKER-PROFILE}
       BlockDeviceMappings: [{DeviceName: /dev/sda1, Ebs: {VolumeSize: 400}}]
 
+# `ray up` runs these again on a cluster that is up, so they start Ray only where none runs.
 head_start_ray_commands:
-  - ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - >-
+    pgrep -x raylet ||
+    ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
-  - ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - pgrep -x raylet || ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

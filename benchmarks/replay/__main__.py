@@ -10,7 +10,7 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from benchmarks.replay.optuna_search import replay_optuna
-from benchmarks.replay.recipes import OBJECTIVES, small_auto
+from benchmarks.replay.recipes import small_auto
 from benchmarks.replay.simulator import Curves, Outcome, replay
 from raysleep.search.space.spaces import Space
 from raysleep.search.tune.workload import expected_steps
@@ -71,10 +71,10 @@ def describe(outcomes: list[Outcome], curves: Curves) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replays", type=int, default=100)
-    parser.add_argument("--data", nargs="*", default=list(OBJECTIVES))
     arguments = parser.parse_args()
-    print_objectives(Curves.read("varied"))
-    print_tasks(Curves.read("varied"))
+    curves = Curves.read("varied")
+    print_objectives(curves)
+    print_tasks(curves)
 
     default = space_of()
     compute = expected_steps(default)[0] / default.control.steps
@@ -86,18 +86,11 @@ def main() -> None:
             replay, within(compute, strategy="random", rungs=1, race_within=None, noise_aware=False)
         ),
     }
-    print(
-        "\n| Data | At once | Strategy | Compute | Duration | Regret |\n|---|---|---|---|---|---|"
-    )
-    for data in arguments.data:
-        curves = Curves.read(data)
-        for concurrency in (2, 32):
-            for name, run in strategies.items():
-                outcomes = [run(curves, concurrency, seed) for seed in range(arguments.replays)]
-                print(
-                    f"| {data} | {concurrency} | {name} | {describe(outcomes, curves)} |",
-                    flush=True,
-                )
+    print("\n| At once | Strategy | Compute | Duration | Regret |\n|---|---|---|---|---|")
+    for concurrency in (2, 32):
+        for name, run in strategies.items():
+            outcomes = [run(curves, concurrency, seed) for seed in range(arguments.replays)]
+            print(f"| {concurrency} | {name} | {describe(outcomes, curves)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -19,8 +19,8 @@ FOLDER = Path(__file__).parent
 SEEDS = 3
 STEPS = 72
 """The control's. Each step has 64 epochs."""
-DRAWS = 3
-"""So many recipes are recorded for each task on each encoder."""
+DRAWS = {"varied": 3, "ucddb": 1}
+"""So many recipes are recorded for each task on each encoder. UCDDB's only give spreads."""
 OBJECTIVES = {"varied": "gain", "ucddb": "probe"}
 """The one that is recorded at every rung, for each cohort."""
 
@@ -31,10 +31,10 @@ def small_auto(**changes: object) -> Space:
     return load_space("auto", settings, quick=True)
 
 
-def recorded_points() -> list[Params]:
+def recorded_points(data: str) -> list[Params]:
     space = small_auto()
     sampler = Sampler(space, 1)
-    cells = itertools.product(range(DRAWS), space.races, space.parameters["encoder"].values)
+    cells = itertools.product(range(DRAWS[data]), space.races, space.parameters["encoder"].values)
     return [
         {**sampler.draw([], number, task), "encoder": encoder}
         for number, (_, task, encoder) in enumerate(cells)

@@ -48,7 +48,7 @@ def main() -> None:
 
     file = FOLDER / f"{arguments.data}.jsonl"
     file.touch()
-    jobs = list(itertools.product(enumerate(recorded_points()), range(SEEDS)))
+    jobs = list(itertools.product(enumerate(recorded_points(arguments.data)), range(SEEDS)))
     for (number, point), seed in jobs[:: -1 if arguments.backwards else 1]:
         done = map(json.loads, file.read_text().splitlines())
         if any((line["recipe"], line["seed"]) == (number, seed) for line in done):

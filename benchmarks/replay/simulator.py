@@ -43,7 +43,7 @@ class Curves:
         by_job = dict(sorted({(line["recipe"], line["seed"]): line for line in lines}.items()))
         columns = {key: np.array([line[key] for line in by_job.values()]) for key in by_job[0, 0]}
         values = {key: own.reshape(-1, SEEDS, *own.shape[1:]) for key, own in columns.items()}
-        return cls(recorded_points(), values)
+        return cls(recorded_points(data), values)
 
     @property
     def quality(self) -> np.ndarray:

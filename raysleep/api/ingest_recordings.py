@@ -33,6 +33,7 @@ def ingest_recordings(
     mixed_epochs: str | None = None,
     stage_column: str | int | None = None,
     time_column: str | int | None = None,
+    sheet: str | int | None = None,
     allow_mismatch: bool = False,
     replace: bool = False,
     dry_run: bool = False,
@@ -68,6 +69,7 @@ def ingest_recordings(
         stage_column: Read a hypnogram's stages from this column, by heading or by number from 1.
         time_column: Read a hypnogram's onsets from this column, by heading or by number from 1.
             Give `none` to ignore times.
+        sheet: Read a workbook's stages from this sheet, by name or by number from 1.
         allow_mismatch: Accept a hypnogram that is far longer or shorter than its signal.
         replace: Replace stored nights whose files have changed, or are now read differently.
         dry_run: Read and check every file, and write nothing.
@@ -94,7 +96,7 @@ def ingest_recordings(
     wanted = channel_names(channels)
     preprocessing = given_preprocessing(band, filter, trim_wake)
     options = hypnogram_options(
-        scheme, epoch_seconds, allow_mismatch, mixed_epochs, stage_column, time_column
+        scheme, epoch_seconds, allow_mismatch, mixed_epochs, stage_column, time_column, sheet
     )
     if out is None and not dry_run:
         raise UserError("Give --out, a new folder or a store to add to; or --dry-run.")

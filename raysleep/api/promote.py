@@ -14,6 +14,7 @@ from raysleep.search.plan import describe_promotion
 from raysleep.search.resume import check_resumable, promotion_config
 from raysleep.search.setup import set_up
 from raysleep.settings import check_count
+from raysleep.tracking.client import check_registry
 
 
 @preserved_process_state()
@@ -74,6 +75,7 @@ def promote(
         record, finished = folder.record(), _has_finished(folder)
         setup = run.enter_context(set_up(config, run.workspace))
         check_resumable(record, setup)
+        check_registry(run.workspace)
 
         top, seeds = setup.space.promote, setup.space.confirmations
         setup = plan_training(run, setup, (top + 1) * seeds, is_new=False)

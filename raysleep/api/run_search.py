@@ -1,9 +1,11 @@
 """`run_search`: a search from start to end."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from raysleep.analysis.search import Search, find_folder
+from raysleep.errors import TrainingFailure
 from raysleep.io.locations import Where
 from raysleep.process_state import preserved_process_state
 from raysleep.results.folder import SearchFolder
@@ -24,6 +26,8 @@ from raysleep.search.resume import (
 )
 from raysleep.search.setup import set_up
 from raysleep.search.space.spaces import MAX_TRIALS
+from raysleep.tracking.client import check_registry
+from raysleep.wording import counted
 
 
 @preserved_process_state()
@@ -97,7 +101,7 @@ def run_search(
 
     Raises:
         UserError: An argument, the space or the store cannot be used. Nothing has started.
-        TrainingFailure: Trials kept failing alike, or no node was left. It can be resumed.
+        TrainingFailure: No trial scored, trials kept failing alike, or no node was left.
 
     Example:
         >>> import raysleep
@@ -121,6 +125,8 @@ def run_search(
             config = config.warmed_by(find_folder(warm_start, workspace), resume)
         setup = run.enter_context(set_up(config, run.workspace, dry_run))
         check_resumable(earlier, setup, retry_failed)
+        if setup.space.promote:
+            check_registry(run.workspace)
 
         # 2. Plan the resources and the time. A dry run ends here.
         jobs = MAX_TRIALS if size_to else setup.space.trial_count
@@ -156,4 +162,14 @@ def run_search(
             rank_trials(search)
             promote_finalists(search)
             write_results(search)
-    return Search(folder)
+    return _scored(Search(folder))
+
+
+def _scored(search: Search) -> Search:
+    if search.summary.best is None:
+        reasons = Counter(trial.reason for trial in search.records)
+        causes = "; ".join(
+            f"{reason} ({counted(n, 'trial')})" for reason, n in reasons.most_common(3)
+        )
+        raise TrainingFailure(f"No trial reached a score, in {search.folder.location}: {causes}")
+    return search

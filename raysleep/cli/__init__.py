@@ -1,6 +1,7 @@
 """The command line. Each command is a thin module that imports what it needs only when run."""
 
 import importlib
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ from typer.core import TyperCommand
 from raysleep import __version__
 from raysleep.cli.terminal import fail, say
 from raysleep.errors import TrainingFailure, UserError
+from raysleep.io.retries import is_disk_full
 from raysleep.process_state import collect_garbage_rarely
 
 COMMANDS = {
@@ -64,6 +66,9 @@ def application() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. A user's mistake ends in its message and exit status 2."""
     collect_garbage_rarely()
+    for stream in (sys.stdout, sys.stderr):  # A code page on Windows lacks some of our signs.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
     sys.path.append(str(Path.cwd()))  # Finds a user's own classes, as `python -m raysleep` does.
     try:
         application()(args=arguments, prog_name="raysleep")
@@ -75,4 +80,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(1)
     except (PermissionError, NotADirectoryError, FileExistsError) as error:
         fail(f"Cannot use {error.filename}: {error.strerror}. Choose another place.")
+        sys.exit(2)
+    except OSError as error:
+        if not is_disk_full(error):
+            raise
+        fail(f"The disk is full, at {error.filename or 'the output'}. Free some space.")
         sys.exit(2)

@@ -13,6 +13,7 @@ from raysleep.cli.flags import Flag, flags_of
     mixed_epochs=Flag("majority|unscored"),
     stage_column=Flag("NAME"),
     time_column=Flag("NAME"),
+    sheet=Flag("NAME"),
 )
 def command(**arguments: Any) -> None:
     from raysleep.cli.output.ingest import run_and_show

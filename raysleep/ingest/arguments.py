@@ -48,6 +48,7 @@ def hypnogram_options(
     mixed_epochs: str | None,
     stage_column: str | int | None,
     time_column: str | int | None,
+    sheet: str | int | None = None,
 ) -> HypnogramOptions:
     if isinstance(scheme, Mapping):
         scheme = ",".join(f"{label}={stage}" for label, stage in scheme.items())
@@ -64,4 +65,5 @@ def hypnogram_options(
         mixed_epochs,
         None if stage_column is None else str(stage_column),
         None if time_column is None else str(time_column),
+        None if sheet is None else str(sheet),
     )

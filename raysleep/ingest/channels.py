@@ -89,6 +89,8 @@ def default_channels(channels: Sequence[Channel]) -> list[str]:
     likely = names if len(names) == 1 else [name for name in names if not NOT_EEG.search(name)]
     if len(likely) > 1:
         likely = [c.name for c in channels if c.name in likely and c.may_be_eeg]
+    if len(likely) > 1:  # Blood pressure, say, has a unit that is no voltage.
+        likely = [c.name for c in channels if c.name in likely and (c.gain or not c.unit.strip())]
     if len(likely) != 1:
         raise UserError(f"It has several channels. Choose with --channel: {_listing(channels)}.")
     return [likely[0] or "EEG"]

@@ -164,7 +164,12 @@ COHORTS = (
         "NCH", r"/(?P<id>\d+)_\d+", "nch-{id}", ("{stem}.tsv",), channel="C4-M1", evidence=_is_nch
     ),
     Cohort("MIT-BIH", r"/(?P<id>slp\d\d)[abx]?", "{id}", ("{stem}.st",)),
-    Cohort("BIDS", r"/(?P<run>(?P<id>sub-[a-z0-9]+)(?:_.*)?)_eeg", "{id}", ("{run}_events.tsv",)),
+    Cohort(
+        "BIDS",
+        r"/(?P<run>(?P<task>(?P<id>sub-[a-z0-9]+)(?:_(?:ses|task)-[a-z0-9]+)*)(?:_.*)?)_eeg",
+        "{id}",
+        ("{task}_acq-scoring_events.tsv", "{run}_events.tsv"),
+    ),
 )
 
 

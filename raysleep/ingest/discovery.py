@@ -57,7 +57,7 @@ def discover(sources: Sources, hypnogram: Path | None = None) -> Discovery:
                 f"--hypnogram is one file, for {len(specs)} recordings. Give a folder, or --pairs."
             )
         (only,) = specs
-        only.hypnograms, only.copies = (hypnogram,), ()
+        only.hypnograms, only.copies, only.neighbour = (hypnogram,), (), None
         only.paired_by_user, only.problem = True, None
         unused = []
     elif hypnogram and len(paths) < len(signals):

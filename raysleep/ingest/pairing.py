@@ -11,6 +11,10 @@ from raysleep.errors import UserError
 from raysleep.ingest.cohorts import recognise, stem_of
 from raysleep.ingest.files import head_of
 from raysleep.ingest.hypnograms.labels import code_of, stage_named
+from raysleep.ingest.hypnograms.tables.times import parse_time
+from raysleep.ingest.names import SUBJECT_ID, subject_key
+from raysleep.ingest.rows import text_rows
+from raysleep.ingest.signals import is_recording
 from raysleep.ingest.spec import HYPNOGRAM_NAME, RecordingSpec
 from raysleep.io.text import decode
 
@@ -30,7 +34,8 @@ SNIFFED_BYTES = 2048
 
 def pair_hypnograms(specs: Sequence[RecordingSpec], files: Iterable[Path]) -> None:
     """Give each recording the files among `files` that bear its name."""
-    candidates = _Candidates(file for file in files if file.suffix.lower() in SUFFIXES)
+    tables = [file for file in set(files) if file.suffix.lower() in SUFFIXES]
+    candidates = _Candidates(tables)
     paths = [spec.signal for spec in specs if isinstance(spec.signal, Path)]
     stems, neighbours = Counter(map(_key, paths)), Counter(path.parent for path in paths)
     for spec, path in zip(specs, paths, strict=True):
@@ -39,6 +44,12 @@ def pair_hypnograms(specs: Sequence[RecordingSpec], files: Iterable[Path]) -> No
             found, copies = candidates.find(spec, path, is_unique, neighbours[path.parent] == 1)
             spec.hypnograms, spec.copies = tuple(found), tuple(copies)
     uses = Counter(file for spec in specs for file in spec.hypnograms)
+    spare = defaultdict(list)
+    for file in set(tables) - {file for spec in specs for file in (*spec.hypnograms, *spec.copies)}:
+        spare[file.parent].append(file)
+    for spec, path in zip(specs, paths, strict=True):
+        if not spec.hypnograms and neighbours[path.parent] == 1 and path.suffix.lower() != ".npz":
+            spec.neighbour = _only_hypnogram(path, spare[path.parent])
     shared = (
         "It shares a hypnogram with another recording. Pair them with `raysleep ingest --pairs`."
     )
@@ -49,13 +60,13 @@ def pair_hypnograms(specs: Sequence[RecordingSpec], files: Iterable[Path]) -> No
 
 def unused_hypnograms(specs: Sequence[RecordingSpec], files: Iterable[Path]) -> list[Path]:
     """The files that look like hypnograms, by name or by content, and were paired with nothing."""
-    used = {file for spec in specs for file in (*spec.hypnograms, *spec.copies)}
+    used = {file for spec in specs for file in (*spec.hypnograms, *spec.copies, spec.neighbour)}
     lacking = {
         stem_of(spec.signal).lower()
         for spec in specs
         if isinstance(spec.signal, Path) and not spec.hypnograms
     }
-    return sorted(file for file in set(files) - used if _is_likely(file, lacking))
+    return sorted(file for file in set(files) if file not in used and _is_likely(file, lacking))
 
 
 def name_starts(file: Path) -> set[str]:
@@ -69,9 +80,32 @@ def is_nameless(file: Path) -> bool:
     return not _key(file)
 
 
+def _only_hypnogram(signal: Path, files: Sequence[Path]) -> Path | None:
+    """The one likely hypnogram beside a folder's only recording, unless it names somebody else."""
+    likely = [file for file in files if _is_likely(file, {stem_of(signal).lower()})]
+    if len(likely) != 1 or sum(map(is_recording, signal.parent.iterdir())) > 1:
+        return None
+    ours, theirs = (SUBJECT_ID.match(file.name) for file in (signal, likely[0]))
+    is_foreign = ours and theirs and subject_key(ours[0]) != subject_key(theirs[0])
+    return None if is_foreign else likely[0]
+
+
+def _holds_samples(file: Path) -> bool:
+    """Whether it is a signal as text: numbers alone, and no column of them a few codes."""
+    with suppress(OSError, UserError):
+        rows = text_rows(decode(head_of(file, SNIFFED_BYTES), file.name))[5:-1]
+        times = [parse_time(cell) for row in rows for cell in row.cells]
+        columns = zip(*(row.cells for row in rows), strict=False)
+        is_numeric = len(rows) > 20 and all(time and time.form == "number" for time in times)
+        return is_numeric and all(len(set(column)) > 12 for column in columns)
+    return False
+
+
 def _is_likely(file: Path, lacking: set[str]) -> bool:
     suffix, name = file.suffix.lower(), file.name.lower()
     if name.endswith(SIDECARS) or suffix not in (*SUFFIXES, *UNREAD_SUFFIXES):
+        return False
+    if _holds_samples(file):
         return False
     if HYPNOGRAM_NAME.search(name) or suffix in OWN_SUFFIXES:
         return True
@@ -119,6 +153,7 @@ class _Candidates:
         if matches:
             return matches[0], [file for files in matches[1:] for file in files]
         found = _nearest(spec, signal, self.by_key.get(_key(signal), []), is_unique)
+        found = [file for file in found if not _holds_samples(file)]
         if not found and is_alone:  # `hypnogram.txt`, beside a folder's only recording.
             nameless = [file for file in self.by_key.get("", ()) if file.parent == signal.parent]
             found = [file for file in nameless if HYPNOGRAM_NAME.search(file.name)]

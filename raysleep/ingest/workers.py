@@ -24,7 +24,7 @@ from raysleep.runtime.cluster import connect, is_embedded
 from raysleep.runtime.resources import WorkerResources
 from raysleep.wording import counted
 
-READER_VERSION = 2
+READER_VERSION = 3
 """Raise this when a file may be read otherwise than before. Stored nights are then read again."""
 MAX_THREADS = 8
 """Each holds one night."""
@@ -117,7 +117,7 @@ class NightJob:
         spec = self.spec
         if not isinstance(spec.signal, Path):
             return None
-        files = (spec.signal, *spec.hypnograms, *spec.copies)
+        files = (spec.signal, *spec.hypnograms, *spec.copies, *filter(None, [spec.neighbour]))
         states = [(f.stat().st_size, f.stat().st_mtime_ns) for f in files if f.exists()]
         state = [READER_VERSION, states, self.settings.options, spec.subject]
         return hashlib.sha256(repr(state).encode()).hexdigest()[:16]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import pyarrow as pa
 from pyarrow import fs
@@ -16,6 +16,10 @@ from raysleep.errors import UserError
 
 Where = str | os.PathLike[str]
 """A name, a path or a URI, as a caller gives it."""
+
+
+URI = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+://")
+"""A scheme has two letters or more, which tells it from a drive on Windows."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,8 @@ class Location:
         if isinstance(where, Location):
             return where
         text = os.fspath(where)
-        if not re.match(r"[a-zA-Z][a-zA-Z0-9+.-]*://", text):
-            return cls(str(Path(text).expanduser().resolve()))
+        if not URI.match(text):
+            return cls.of_path(Path(text).expanduser().resolve())
         try:
             if text.startswith("file:"):
                 return cls(_resolve(text)[1])
@@ -38,6 +42,11 @@ class Location:
         except (OSError, pa.ArrowException) as error:
             raise UserError(f"Cannot open {text}: {error}") from None
         return cls(text)
+
+    @classmethod
+    def of_path(cls, path: PurePath) -> "Location":
+        """An absolute path, with forward slashes on every system, as Arrow wants them."""
+        return cls(path.as_posix())
 
     def __str__(self) -> str:
         return self.uri
@@ -59,11 +68,12 @@ class Location:
     @property
     def parent(self) -> "Location":
         base, query = self._split()
-        return Location((base.rpartition("/")[0] or "/") + query)
+        above = base.rpartition("/")[0] or (base if base.endswith(":") else "")
+        return Location(above + "/" * (not above or above.endswith(":")) + query)
 
     @property
     def is_local(self) -> bool:
-        return self.uri.startswith("/")
+        return not URI.match(self.uri)
 
     @property
     def filesystem(self) -> fs.FileSystem:
@@ -120,6 +130,9 @@ class Location:
         try:
             partial.write_bytes(content)
             partial.replace(target)
+        except OSError as error:
+            error.filename = error.filename or str(target)
+            raise
         finally:
             partial.unlink(missing_ok=True)
 
@@ -137,6 +150,11 @@ class Location:
                 self.filesystem.delete_dir(self.path)
             elif self.exists():
                 self.filesystem.delete_file(self.path)
+
+
+def is_path(name: str) -> bool:
+    """Whether an argument that may be a name is written as a path."""
+    return "/" in name or "\\" in name
 
 
 @cache

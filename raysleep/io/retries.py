@@ -1,5 +1,6 @@
 """Trying again after errors that pass, such as a throttled request or a stale file handle."""
 
+import re
 import time
 from collections.abc import Callable, Iterable
 from typing import TypeVar
@@ -34,4 +35,13 @@ def retry(
 
 
 def retry_on_storage_error(action: Callable[[], T]) -> T:
-    return retry(action, is_storage_error, PAUSES)
+    return retry(action, lambda error: is_storage_error(error) and not is_disk_full(error), PAUSES)
+
+
+def is_disk_full(error: BaseException | None) -> bool:
+    """Whether a full disk or a used-up quota is behind `error`, whichever library passed it on."""
+    while error is not None:
+        if re.search("No space left on device|Disk quota exceeded|or disk is full", str(error)):
+            return True
+        error = error.__cause__ or error.__context__
+    return False

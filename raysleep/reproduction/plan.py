@@ -17,7 +17,7 @@ from raysleep.reproduction.rows import RowSetup, TableRow
 from raysleep.reproduction.schema import Labels, TableSpec
 from raysleep.settings import Settings, digest
 from raysleep.stages import STAGES
-from raysleep.training.assembly import build_on_meta
+from raysleep.training.assembly import build_on_meta, check_importable
 from raysleep.training.pretrained import EncoderCard
 from raysleep.training.recipe import Recipe
 
@@ -176,6 +176,7 @@ class Plan:
         # refuses an `init` that saw this fold's held-out subjects.
         network = recipe.model_dump_json(include={"encoder", "method"})
         if recipe.init or network not in self._synthetic:
+            check_importable(recipe)
             EncoderCard.describe(recipe, self.store, subjects, split)
             channels = len(self.store.manifest.channels)
             self._synthetic[network] = build_on_meta(recipe, channels).synthetic

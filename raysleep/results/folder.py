@@ -7,7 +7,7 @@ from typing import Any
 
 from raysleep.errors import UserError, unknown
 from raysleep.io.documents import parquet_bytes, read_record, write_document
-from raysleep.io.locations import Location, Where
+from raysleep.io.locations import Location, Where, is_path
 from raysleep.results.records import SearchRecord, Summary, Trial
 from raysleep.results.tables import curves_table, trials_table
 from raysleep.results.workspace import Workspace
@@ -26,14 +26,14 @@ class SearchFolder:
         Unless a workspace is given, a folder that lies in one belongs to that one.
         """
         text, home = os.fspath(name_or_path), Workspace.find(workspace)
-        if "/" not in text and (home.searches / text / "search.json").exists():
+        if not is_path(text) and (home.searches / text / "search.json").exists():
             return cls(home.searches / text, home)
         location = Location.of(text)
         if (location / "search.json").exists():
             if workspace is None and location.parent.name == "searches":
                 home = Workspace(location.parent.parent)
             return cls(location, home)
-        if "/" in text:
+        if is_path(text):
             raise UserError(f"{location} is no search's folder: it has no search.json.")
         raise UserError(f"In {home.searches}: {unknown('search', text, home.searches.names())}")
 

@@ -13,6 +13,7 @@ from raysleep.data.provenance import Seen
 from raysleep.data.splits import Split
 from raysleep.data.store import Store
 from raysleep.errors import UserError
+from raysleep.io.locations import Location
 from raysleep.settings import Settings
 
 Status = Literal["running", "completed", "stopped", "failed"]
@@ -82,6 +83,12 @@ class SearchRecord(Settings):
     seen: Seen = Field(default_factory=dict)
     """The subjects that shaped its findings, with their recordings' digests."""
     run_id: str | None = None
+
+    def store_in(self, workspace: Location) -> str:
+        """Where its store is. One that lay in the workspace has moved with it."""
+        parts = self.store.split("/")
+        places = [Location(self.store), *(workspace / "/".join(parts[-n:]) for n in (1, 2, 3))]
+        return next((str(one) for one in places if (one / "manifest.json").exists()), self.store)
 
     def own_store(self) -> Store | None:
         """The store that was searched, if it is still there and unchanged."""

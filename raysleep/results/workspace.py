@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from urllib.parse import quote
 
 from filelock import FileLock, Timeout
 
@@ -55,7 +56,11 @@ class Workspace:
                 f"MLflow's SQLite file cannot live in {self.location}. "
                 "Start `mlflow server`, and set MLFLOW_TRACKING_URI to its address."
             )
-        return f"sqlite:///{self.location / 'mlflow.db'}"
+        return sqlite_uri(self.location / "mlflow.db")
+
+    @property
+    def registry_uri(self) -> str:
+        return os.environ.get("MLFLOW_REGISTRY_URI") or self.tracking_uri
 
     def command(self, *words: object) -> str:
         """A raysleep command on this workspace, ready to paste into a shell."""
@@ -69,6 +74,11 @@ class Workspace:
             return nullcontext()
         _make_folder(self.location / ".locks", exist_ok=True)
         return FileLock((self.location / ".locks" / purpose).path)
+
+
+def sqlite_uri(file: Location) -> str:
+    """SQLAlchemy decodes the path, so that `?` and `%` in it must be encoded."""
+    return f"sqlite:///{quote(file.path, safe='/:')}"
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The part of this machine that is ours. Left alone, Ray would take all of a shared Slurm node."""
 
 import os
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +25,8 @@ class Allocation:
 
         cpus = joblib.cpu_count()
         if "SLURM_CPUS_ON_NODE" not in os.environ:
-            return cls(cpus)
+            # Ray would count Apple's GPU, on which raysleep does not train.
+            return cls(cpus, gpus=0 if sys.platform == "darwin" else None)
         allocated = int(os.environ["SLURM_CPUS_ON_NODE"])
         return cls(min(cpus, allocated), _slurm_gpus(), _slurm_memory(allocated))
 

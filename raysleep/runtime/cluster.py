@@ -12,9 +12,7 @@ from urllib.parse import urlsplit
 
 from raysleep.errors import UserError
 from raysleep.process_state import preserved_process_state
-from raysleep.runtime.embedded import QUIET, embedded_head, temporary_folder
-
-LOOPBACK = ("127.0.0.1", "localhost", "::1")
+from raysleep.runtime.embedded import LOOPBACK, QUIET, bypass_proxy, embedded_head, temporary_folder
 
 
 def address_file() -> Path:
@@ -89,6 +87,7 @@ def connect() -> Iterator[None]:
         yield
         return
     address = cluster_address()
+    bypass_proxy()
     if address is None:
         os.environ.update(QUIET)
         # A token of its own, so that Ray writes none into the user's home.

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,6 +15,7 @@ from raysleep.errors import UserError
 from raysleep.runtime import ray_internals
 from raysleep.runtime.allocation import Allocation
 
+LOOPBACK = ("127.0.0.1", "localhost", "::1")
 NO_USAGE_REPORTS = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",  # Ray reports even that they are off.
@@ -37,7 +39,9 @@ def embedded_head(**options: Any) -> Iterator[Any]:
 
     `options` are those of `ray.init`. Resources that they leave open are this machine's allocation.
     """
+    check_system()
     os.environ.update(QUICK_WORKERS | dict(os.environ) | QUIET)
+    bypass_proxy()
     import ray
 
     given = {name: value for name, value in options.items() if value is not None}
@@ -57,8 +61,28 @@ def embedded_head(**options: Any) -> Iterator[Any]:
             ray_internals.forget_token()
 
 
+def check_system() -> None:
+    """Refuse to train through Ray on Windows, where raysleep cannot keep Ray to this machine."""
+    if sys.platform == "win32":
+        raise UserError(
+            "This command trains through Ray, which raysleep does not run on Windows. Run it in "
+            "WSL 2 (`wsl --install`). `ingest`, `fit`, `predict`, `score` and `report` work here."
+        )
+
+
+def bypass_proxy() -> None:
+    """Keep loopback away from any proxy. gRPC and HTTP clients each read another variable."""
+    usual = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+    for name in ("no_proxy", "NO_PROXY", "no_grpc_proxy"):
+        listed = (os.environ.get(name) or usual).split(",")
+        if "*" not in listed or name == "no_grpc_proxy":
+            os.environ[name] = ",".join(dict.fromkeys(filter(None, [*listed, *LOOPBACK])))
+
+
 def temporary_folder() -> Path:
-    return Path(os.environ.get("RAY_TMPDIR") or os.environ.get("TMPDIR") or "/tmp") / "ray"
+    """Ray's. Only on Linux does it follow TMPDIR, which on macOS is too long for a socket."""
+    usual = os.environ.get("TMPDIR") if sys.platform == "linux" else None
+    return Path(os.environ.get("RAY_TMPDIR") or usual or "/tmp") / "ray"
 
 
 def _start(home: Path, options: dict[str, Any]) -> Any:

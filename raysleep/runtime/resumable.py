@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Self
 from raysleep.data.store import Store
 from raysleep.errors import Outage, UserError
 from raysleep.io.locations import Location
+from raysleep.io.retries import is_disk_full
 from raysleep.progress import ProgressDisplay
 from raysleep.results.workspace import Workspace, exclusive
+from raysleep.runtime.embedded import check_system
 from raysleep.runtime.logs import diverted_output
 from raysleep.runtime.planning import PlannedWorkers, plan_workers
 from raysleep.runtime.resources import ResourceRequest
@@ -51,6 +53,7 @@ class ResumableRun(ExitStack):
         self, store: Store, jobs: int, request: ResourceRequest, folder: Location | None = None
     ) -> None:
         """Plan the workers of `jobs` trainings, which write to `folder` or to the workspace."""
+        check_system()
         shared, note = folder or self.workspace.location, self.progress.note
         planning = plan_workers(store, shared, jobs, note, request, self.dry_run)
         self.workers = self.enter_context(planning)
@@ -69,5 +72,10 @@ class ResumableRun(ExitStack):
     def _advise_after_outage(
         self, kind: object, error: BaseException | None, trace: object
     ) -> None:
+        if is_disk_full(error):
+            folder = self._locked or self.workspace.location
+            raise UserError(
+                f"The disk is full, at {folder}. Free some space. {self._advice}".rstrip()
+            ) from None
         if isinstance(error, Outage):
             raise UserError(f"{error} {self._advice}".rstrip()) from None

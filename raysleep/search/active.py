@@ -124,8 +124,9 @@ def _winning_recipe(search: ActiveSearch) -> dict[str, Any]:
 
 def _abandon(trial_store: TrialStore, mlflow_sync: MlflowSync) -> None:
     """Leave the folder and MLflow saying that nothing runs, as far as time allows."""
-    trial_store.folder.update_summary(state="interrupted")
-    trial_store.save_tables()
+    with suppress(OSError):  # The disk may be why we are here.
+        trial_store.folder.update_summary(state="interrupted")
+        trial_store.save_tables()
     if mlflow_sync.stop(timeout=10):
         with suppress(Exception):  # MLflow may be why we are here. `--resume` catches it up.
             mlflow_sync.runs.parent.set_status("KILLED")

@@ -132,14 +132,15 @@ def resumed_config(folder: SearchFolder, given: SearchConfig) -> SearchConfig:
 def latest_request(folder: SearchFolder) -> dict[str, Any]:
     """A search's stored arguments, with the ready-trained models of its last promotion."""
     request, stager = folder.record().request, folder.summary().stager
-    return {**request, "ready": stager.ready} if stager and stager.ready else dict(request)
+    request = {**request, "data": folder.record().store_in(folder.workspace.location)}
+    return {**request, "ready": stager.ready} if stager and stager.ready else request
 
 
 def promotion_config(folder: SearchFolder, given: SearchConfig) -> SearchConfig:
     """`given`, with what promotion inherits. The rest is part of the folder's `space.yaml`."""
     record = folder.record()
     kept = ("data", "stages", "workers_per_trial", "cpus_per_worker", "gpus_per_worker")
-    request = {key: record.request[key] for key in kept}
+    request = {key: latest_request(folder)[key] for key in kept}
     request["promote"] = max(record.space["promote"], len(folder.summary().promoted), 1)
     request["ready"] = latest_request(folder).get("ready")
     return given.resuming(request, record.space)

@@ -16,12 +16,13 @@ from raysleep.encoders.ready import load_ready
 from raysleep.errors import UserError
 from raysleep.io.locations import Location
 from raysleep.results.workspace import Workspace
+from raysleep.runtime.embedded import check_system
 from raysleep.search.config import SearchConfig
 from raysleep.search.space.spaces import Space
 from raysleep.search.tune.objective import NightObjective
 from raysleep.stages import STAGES, parse_stages
 from raysleep.tracking.client import check_tracking
-from raysleep.training.assembly import build_on_meta, recipe_warnings
+from raysleep.training.assembly import build_on_meta, check_importable, recipe_warnings
 from raysleep.training.pretrained import EncoderCard
 from raysleep.training.recipe import Recipe
 
@@ -60,6 +61,7 @@ class Setup:
 
     def describe(self, recipe: Recipe, is_searched: bool = True) -> EncoderCard:
         """The card of an encoder from `recipe`; a UserError if it cannot be trained here."""
+        check_importable(recipe)
         method = build_on_meta(recipe, len(self.store.manifest.channels))
         workers = self.config.workers_per_trial or 1
         if method.synthetic:
@@ -75,6 +77,7 @@ class Setup:
 
 @contextmanager
 def set_up(config: SearchConfig, workspace: Workspace, dry_run: bool = False) -> Iterator[Setup]:
+    check_system()
     data, quick, space = config.store, config.is_quick, config.load_space()
     stages = parse_stages(config.stages)
     ready = tuple(model.record.name for model in load_ready(config.ready)) or None

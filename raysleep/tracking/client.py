@@ -3,14 +3,18 @@
 import logging
 import os
 import re
+import sqlite3
 import tempfile
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 from unittest.mock import patch
 
 from raysleep.errors import UserError
-from raysleep.results.workspace import Workspace
+from raysleep.io.locations import Location
+from raysleep.results.workspace import Workspace, sqlite_uri
+from raysleep.runtime.embedded import bypass_proxy
 from raysleep.tracking.addresses import is_server, scheme, without_password
 from raysleep.tracking.outages import explain_refusal, is_outage
 
@@ -20,6 +24,12 @@ if TYPE_CHECKING:
 
 EXPERIMENT = "raysleep"
 CHECK_SECONDS = 10
+ARTIFACT_COLUMNS = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
 
 
 @dataclass(frozen=True)
@@ -33,26 +43,54 @@ def connect(workspace: Workspace) -> Tracker:
     """The workspace's MLflow store and experiment, made on first use."""
     # MLflow's own retries take minutes, and could create a run twice. Callers retry instead.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+    bypass_proxy()
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
     from mlflow import MlflowClient
 
     for name in ("mlflow", "alembic"):
         logging.getLogger(name).setLevel(logging.WARNING)
     uri = workspace.tracking_uri
-    artifacts = None if is_server(uri) else str(workspace.location / "artifacts")
+    artifacts = None if is_server(uri) else _artifact_root(workspace)
     with workspace.lock("mlflow"):  # First use runs migrations, which must not overlap.
         database = workspace.location / "mlflow.db"
-        if uri == f"sqlite:///{database}" and not database.exists():
+        is_own = database.is_local and uri == sqlite_uri(database)
+        if is_own and not database.exists():
             database.write(_new_database())
-        client, name = MlflowClient(uri, uri), _experiment_name(uri)
+        client, name = MlflowClient(uri, workspace.registry_uri), _experiment_name(uri)
         experiment = client.get_experiment_by_name(name)
         if experiment is None:
             # Without this tag, MLflow's UI opens on its view for language-model traces.
             tags = {"mlflow.experimentKind": "custom_model_development"}
             return Tracker(client, client.create_experiment(name, artifacts, tags), workspace)
+        if is_own and artifacts and experiment.artifact_location != artifacts:
+            _follow_move(database, experiment.artifact_location, artifacts)
     if experiment.lifecycle_stage != "active":
         client.restore_experiment(experiment.experiment_id)
     return Tracker(client, experiment.experiment_id, workspace)
+
+
+def _artifact_root(workspace: Workspace) -> str:
+    """MLflow parses even a plain path as a URI, so one with a URI's signs must be encoded."""
+    root = workspace.location / "artifacts"
+    if root.is_local and re.search(r"[%?#;:]", root.path):
+        return Path(root.path).as_uri()
+    return root.uri
+
+
+def _follow_move(database: Location, old: str, new: str) -> None:
+    """Point a moved or copied workspace's database at the artifacts beside it.
+
+    MLflow stores absolute paths, and has no call that changes them.
+    """
+    if not old.endswith("/artifacts") or not os.access(database.path, os.W_OK):
+        return
+    with closing(sqlite3.connect(database.path, timeout=60)) as connection, connection:
+        for table, column in ARTIFACT_COLUMNS:
+            connection.execute(
+                f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                f"WHERE substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
+                {"old": old, "new": new},
+            )
 
 
 def _new_database() -> bytes:
@@ -62,12 +100,13 @@ def _new_database() -> bytes:
 
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch) / "mlflow.db"
-        MlflowClient(f"sqlite:///{file}").get_experiment_by_name(EXPERIMENT)
+        MlflowClient(sqlite_uri(Location.of(file))).get_experiment_by_name(EXPERIMENT)
         return file.read_bytes()
 
 
 def check_tracking(uri: str) -> None:
     """Refuse, at once, an address that cannot record a search. This writes nothing."""
+    bypass_proxy()
     if scheme(uri) == "file":
         raise UserError(
             f"MLFLOW_TRACKING_URI is '{uri}', a folder, which MLflow no longer supports. "
@@ -79,6 +118,39 @@ def check_tracking(uri: str) -> None:
         _check_database(uri)
 
 
+def check_registry(workspace: Workspace) -> None:
+    """Refuse, before any training, a model registry that could not take the winners."""
+    uri = workspace.registry_uri
+    fix = "Set MLFLOW_REGISTRY_URI to an MLflow server or a database, or add --promote 0."
+    if scheme(uri) in ("databricks", "databricks-uc", "uc", "file"):
+        raise UserError(
+            f"The model registry is '{without_password(uri)}', which cannot hold raysleep's models "
+            f"under their names with the alias `champion`. {fix}"
+        )
+    if not is_server(uri):
+        if scheme(uri) != "sqlite":
+            _check_database(uri)
+        return
+    from mlflow import MlflowClient
+
+    try:
+        with _impatient():
+            MlflowClient(uri, uri).search_registered_models(max_results=1)
+    except Exception as error:  # A plugin for another scheme may raise any class.
+        cause = explain_refusal(error) or f"{_cause(error)}."
+        raise UserError(
+            f"Cannot use the model registry at {without_password(uri)}: {cause} {fix}"
+        ) from None
+
+
+def _impatient() -> AbstractContextManager[object]:
+    at_once = {
+        "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
+        "MLFLOW_HTTP_REQUEST_TIMEOUT": str(CHECK_SECONDS),
+    }
+    return patch.dict(os.environ, at_once | dict(os.environ))
+
+
 def _experiment_name(uri: str) -> str:
     """Databricks names an experiment by a path in its workspace."""
     return f"/Shared/{EXPERIMENT}" if scheme(uri) == "databricks" else EXPERIMENT
@@ -88,12 +160,8 @@ def _check_server(uri: str) -> None:
     """Make a real call: `/health` answers even those whom the server turns away."""
     from mlflow import MlflowClient
 
-    at_once = {
-        "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
-        "MLFLOW_HTTP_REQUEST_TIMEOUT": str(CHECK_SECONDS),
-    }
     try:
-        with patch.dict(os.environ, at_once | dict(os.environ)):
+        with _impatient():
             MlflowClient(uri, uri).get_experiment_by_name(_experiment_name(uri))
     except Exception as error:  # A plugin for another scheme may raise any class.
         address = without_password(uri)

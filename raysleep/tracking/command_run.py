@@ -8,7 +8,7 @@ from raysleep.curves import CurvePoint
 from raysleep.errors import TrainingFailure
 from raysleep.results.workspace import Workspace
 from raysleep.tracking.client import connect
-from raysleep.tracking.outages import is_outage, retry_on_outage
+from raysleep.tracking.outages import is_deleted, is_outage, retry_on_outage
 from raysleep.tracking.runs import MlflowRun, RunData
 
 T = TypeVar("T")
@@ -39,6 +39,7 @@ class CommandRun:
 
     def write(self, action: Callable[[MlflowRun], T]) -> T:
         """Call `action` on the run, again and again while MLflow is down."""
+        retry_on_outage(self._run.revive, self._note)
         return retry_on_outage(lambda: action(self._run), self._note)
 
     def log_progress(self, curve: Sequence[CurvePoint]) -> None:
@@ -46,7 +47,7 @@ class CommandRun:
         try:
             self._run.log_curve(curve)
         except Exception as error:
-            if not is_outage(error):
+            if not (is_outage(error) or is_deleted(error)):
                 raise
 
     def __enter__(self) -> Self:

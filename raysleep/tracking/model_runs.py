@@ -11,7 +11,6 @@ from mlflow import pyfunc
 from mlflow.models import ModelSignature
 from mlflow.types import Schema, TensorSpec
 
-import raysleep
 from raysleep.evaluation.record import MEASURES, Evaluation, read_evaluation
 from raysleep.io.locations import Location
 from raysleep.models.loading import read_stager_card
@@ -21,6 +20,7 @@ from raysleep.stages import EPOCH_SAMPLES, STAGES
 from raysleep.staging.report import read_report
 from raysleep.tracking.client import Tracker
 from raysleep.tracking.runs import MlflowRun, RunData
+from raysleep.tracking.wheel import WHEEL, own_wheel
 
 STAGER = "stager"
 """The tag `kind` of a stager's run and version."""
@@ -99,5 +99,6 @@ def _package(model: Path, target: Path, card: StagerCard) -> None:
         loader_module="raysleep.models.flavour",
         data_path=str(model),
         signature=signature,
-        pip_requirements=[f"raysleep>={raysleep.__version__}", *others],
+        pip_requirements=[WHEEL, *others],
     )
+    (Location.of(target) / WHEEL).write(own_wheel())

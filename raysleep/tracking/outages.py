@@ -76,3 +76,8 @@ def _status(error: Exception) -> int | None:
     if hasattr(response, "status_code"):
         return int(response.status_code)  # type: ignore[union-attr]
     return STATUS_BY_CODE.get(getattr(error, "error_code", ""))
+
+
+def is_deleted(error: Exception) -> bool:
+    """Whether somebody has deleted the run or the experiment that a call wrote to."""
+    return re.search(r"must be in (?:the )?'active' (?:state|lifecycle)", str(error)) is not None

@@ -69,6 +69,8 @@ class MlflowRun:
             known: The parent's `children()`, which spare a query.
         """
         if known is None:
+            if parent:
+                parent.revive()
             query = f"tags.`{KEY_TAG}` = '{key}'"
             found = tracker.client.search_runs([tracker.experiment_id], query, max_results=1)
             known = {key: found[0].info.run_id} if found else {}
@@ -90,6 +92,14 @@ class MlflowRun:
     @property
     def is_finished(self) -> bool:
         return bool(self.client.get_run(self.id).info.status == "FINISHED")
+
+    def revive(self) -> None:
+        """Restore the run, and its experiment, if somebody has deleted them."""
+        client, experiment = self.client, self.tracker.experiment_id
+        if client.get_experiment(experiment).lifecycle_stage != "active":
+            client.restore_experiment(experiment)
+        if client.get_run(self.id).info.lifecycle_stage != "active":
+            client.restore_run(self.id)
 
     def children(self) -> dict[str, str]:
         """The ids of this run's child runs, by their keys."""

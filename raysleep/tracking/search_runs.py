@@ -98,6 +98,7 @@ class SearchRuns:
         return run
 
     def log_summary(self, folder: SearchFolder, summary: Summary) -> None:
+        self.parent.revive()
         results = {f"baseline.{name}": score for name, score in summary.baselines.items()}
         if summary.best:
             results["best_score"] = summary.best.score

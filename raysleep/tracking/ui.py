@@ -30,6 +30,7 @@ def serve(workspace: Workspace, port: int, ready: Callable[[str], None]) -> None
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
     # Not an argument, since it may hold a password.
     environment["MLFLOW_BACKEND_STORE_URI"] = workspace.tracking_uri
+    environment["MLFLOW_REGISTRY_STORE_URI"] = workspace.registry_uri
     with Path(log.path).open("wb") as output:
         server = psutil.Popen(
             [sys.executable, "-m", "mlflow", *words],

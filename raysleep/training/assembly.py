@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -93,6 +94,19 @@ def _component(registry: Registry[Any], given: Any, default: str, quick: bool) -
     name = str(settings.pop("name", default))
     small = getattr(registry.find(name), "quick", {}) if quick else {}
     return {"name": name, **registry.complete(name, {**small, **settings}, f"{registry.kind}.")}
+
+
+def check_importable(recipe: Recipe) -> None:
+    """Refuse a component that only this process has, such as a class in a notebook's cell."""
+    for name in (recipe.encoder.name, recipe.method.name, *recipe.augmentations):
+        module, colon, attribute = name.partition(":")
+        has_file = getattr(sys.modules.get(module), "__file__", None) is not None
+        if colon and (module == "__main__" or not has_file):
+            raise UserError(
+                f"'{name}' is defined in a notebook or in the running script, where Ray's workers "
+                f"cannot import it. Move the class to a file beside it, such as my_parts.py (in a "
+                f"notebook, with %%writefile my_parts.py), and name it 'my_parts:{attribute}'."
+            )
 
 
 def derive_seed(*parts: object) -> int:

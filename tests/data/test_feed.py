@@ -94,3 +94,22 @@ def test_paired_batches_are_the_same_for_any_ranks_and_start(blocks):
 def test_a_batch_that_would_divide_a_pair_between_workers_is_refused(blocks):
     with pytest.raises(UserError, match="multiple of 4"):
         batches(blocks, 10, "none", 0, world=2, paired=True)
+
+
+@pytest.mark.parametrize("batch_size", [16, 48, 64])
+def test_runs_of_pairs_come_from_one_night_and_two_ranks_share_the_same_batch(tmp_path, batch_size):
+    store = numbered_store(tmp_path, subjects=6, epochs=300)
+    blocks = MemoryBlocks(store, store.subjects)
+
+    def drawn(start=0, rank=0, world=1):
+        feed = batches(blocks, batch_size, "none", 0, start, rank, world, True, 8)
+        return np.array([next(feed)[:, 0, 0] for _ in range(start, 30)])
+
+    numbers = drawn()
+    subjects = numbers.reshape(-1, 16) // 1000
+    assert (subjects == subjects[:, :1]).all()
+    assert len(np.unique(subjects)) > 2
+    assert np.isin(numbers[:, 1::2] - numbers[:, ::2], [0, 1]).all()
+    assert all(len(set(run)) == 8 for run in numbers[:, ::2].reshape(-1, 8))
+    np.testing.assert_array_equal(np.hstack([drawn(0, rank, 2) for rank in (0, 1)]), numbers)
+    np.testing.assert_array_equal(drawn(start=17), numbers[17:])

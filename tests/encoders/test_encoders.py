@@ -244,3 +244,14 @@ def test_onnx_gives_the_same_embeddings_at_another_batch_size(name):
     for part in (batch, batch[1:2]):
         (found,) = session.run(None, {session.get_inputs()[0].name: part.numpy()})
         np.testing.assert_allclose(found, encoder(part), rtol=1e-3, atol=1e-3)
+
+
+@torch.no_grad()
+def test_the_filterbank_reads_each_seconds_mean_and_peak_power():
+    encoder, x, seen = small.encoder("filterbank", width=3).eval(), small.epochs(1), []
+    encoder.frames.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0].numpy()))
+    encoder(x)
+    filtered = [np.correlate(x[0, 0], taps)[::10][:290] for taps in encoder.filters.numpy()]
+    power = np.square(filtered).reshape(3, 29, 10)
+    expected = np.log(np.vstack([power.mean(axis=2), power.max(axis=2)]).T + 1e-4)
+    np.testing.assert_allclose(seen[0], expected, atol=1e-3)

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterable
 
-from typer import Exit
-
 from raysleep.analysis.answer import answer
 from raysleep.analysis.search import Search
-from raysleep.cli.terminal import fail, say, show_table, warn
+from raysleep.cli.terminal import say, show_table, warn
 from raysleep.display import as_table
 from raysleep.results.pretraining import Pretraining
 from raysleep.results.workspace import Workspace
@@ -17,15 +15,10 @@ ROWS = 10
 
 
 def show_search(search: Search) -> None:
-    """Print the results. If no trial reached a score, end with exit status 1."""
-    if search.summary.best:
-        _show_leaderboard(search)
+    _show_leaderboard(search)
     failed = [(trial.trial, trial.reason) for trial in search.records if trial.status == "failed"]
     if failed:
         show_table(["Trial", "Reason"], failed[:ROWS], f"Failed trials: {len(failed)}")
-    if search.summary.best is None:
-        fail(f"No trial reached a score. Ray's log is {search.folder.location / 'ray.log'}.")
-        raise Exit(1)
     _show_promotion(search)
     show_answer(search)
     _show_steps(_next_steps(search))

@@ -1,5 +1,6 @@
 """Laying a hypnogram over a recording by time. What cannot be done exactly is refused."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from raysleep.errors import UserError
 from raysleep.ingest.hypnograms.bouts import fill_bouts
 from raysleep.ingest.hypnograms.grids import PAGES
-from raysleep.ingest.hypnograms.labels import IGNORED, REM, Vocabulary, bare_name
+from raysleep.ingest.hypnograms.labels import IGNORED, REM, Vocabulary, bare_name, plain
 from raysleep.ingest.hypnograms.origins import OVERRULE, find_offset
 from raysleep.ingest.hypnograms.scoring import SLACK, HypnogramOptions, Scoring
 from raysleep.ingest.hypnograms.selection import select_stages
@@ -19,6 +20,7 @@ from raysleep.wording import counted
 LEAST_SCORED_SHARE = 0.1
 ENOUGH_SCORED_SECONDS = 3600
 """A hypnogram must account for that share of the recording, or for this long."""
+PAUSE = re.compile(r"(?:recording|acquisition)?(?:paused?|resumed?)(?:recording|acquisition)?")
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Hypnogram:
     description: str
     notes: tuple[str, ...] = ()
     unused: tuple[str, ...] = ()
+    end: float = 0.0
+    """The recording's time at which the hypnogram ends, in seconds."""
 
 
 def align(
@@ -39,10 +43,11 @@ def align(
     times = np.array([(event.onset, event.duration or 0) for event in scoring.events], float)
     if not (np.abs(times) <= 2 * MAX_SECONDS).all() or (times[:, 1] < 0).any():
         raise UserError("Its times are negative lengths, or weeks long. They should be in seconds.")
+    pauses = [event.onset for event in scoring.events if PAUSE.fullmatch(plain(event.label))]
     scoring = select_stages(scoring, vocabulary, timebase.duration)
     scoring, is_open = fill_bouts(scoring, options.epoch_seconds)
     events = sorted(scoring.events, key=lambda event: event.onset)
-    meaning = vocabulary.stages_of(event.label for event in events)
+    meaning = vocabulary.stages_of([event.label for event in events])
     stage = np.array([meaning[event.label] for event in events])
     onset = np.array([event.onset for event in events], float)
     end = onset + np.array([event.duration for event in events], float)
@@ -53,6 +58,8 @@ def align(
         last = end.max()
     offset, notes = find_offset(scoring.origin, onset[0], last, timebase, options.allow_mismatch)
     onset, end = onset + offset, end + offset
+    if scoring.origin.kind not in ("start", "header") and not options.allow_mismatch:
+        _check_pauses(np.add(pauses, offset), onset, last + offset, recording)
     timeline = Timeline(onset[scored], end[scored], stage[scored])
     if abs(offset) > SLACK:
         notes.append(f"the hypnogram starts at {offset:+,.0f} s")
@@ -63,7 +70,20 @@ def align(
     if REM not in stage and any(bare_name(label) == "s4" for label in meaning):
         notes.append("it has a stage 4 and no REM; if 4 is REM there, say so with --scheme")
     description = f"{scoring.description}; {_legend(meaning)}"
-    return Hypnogram(timeline, description, (*scoring.notes, *notes), scoring.unused)
+    return Hypnogram(timeline, description, (*scoring.notes, *notes), scoring.unused, last + offset)
+
+
+def _check_pauses(
+    pauses: np.ndarray, onset: np.ndarray, last: float, recording: RawRecording
+) -> None:
+    """A log's clock runs on through a pause, which a signal without gaps may have left out."""
+    within = pauses[(pauses > onset[0]) & (pauses < onset[-1])]
+    if len(within) and len(recording.segments) == 1 and not recording.timebase.ends_at(last):
+        raise UserError(
+            f"It logs a pause at {within.min():,.0f} s, and the signal has no gap. If the signal "
+            "leaves the pause out, all later stages would be late. Export the stages by epoch "
+            "number, or add --allow-mismatch if the signal runs on through the pause."
+        )
 
 
 def _check_length(

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
+from itertools import groupby, pairwise
 from typing import Self
 
 from raysleep.errors import UserError, unknown
@@ -34,16 +35,19 @@ SCHEMES: dict[str, dict[int, int]] = {
 }
 
 SPELLINGS = {
-    W: "w wake awake wk wakefulness waking s0 n0 wach eveil veille vigilia veglia waak wakker",
+    W: "w wake awake wk wakefulness waking s0 n0 wach eveil veille vigilia veglia waak wakker "
+    "wakestate",
     N1: "n1 s1 nrem1 nonrem1 nremn1 i si",
     N2: "n2 s2 nrem2 nonrem2 nremn2 ii sii",
     N3: "n3 s3 nrem3 nonrem3 nremn3 iii siii n4 s4 nrem4 nonrem4 iv siv sws slowwave n34 s34 s3s4 "
-    "n3n4 nrem34 iiiiv deep tiefschlaf lentprofond",
+    "nremn4 n3n4 nrem34 iiiiv deep tiefschlaf lentprofond",
     REM: "r rem sr rapideyemovement paradoxical paradoxal mor",
     U: "? u uns unscored unknown notscored unstaged notstaged nostage undefined none na nan - "
     "ns unscorable indeterminate nonscore movementtime",
 }
-ARTEFACTS = "m mt mvt move movement art artifact artefact artefakt mouvement bewegung"
+ARTEFACTS = (
+    "m mt mvt move movement art artifact artefact artefakt mouvement bewegung artifactmotion"
+)
 """Unscored where they stand for an epoch. The same words also mark events within one."""
 NAMES = {name: stage for stage, names in SPELLINGS.items() for name in names.split()}
 NAMES |= dict.fromkeys(ARTEFACTS.split(), U)
@@ -95,7 +99,7 @@ def bare_name(label: str) -> str:
     group, slash, name = text.rpartition("/")
     if slash and group.isalpha() and len(group) > 3 and plain(group) not in NAMES:
         text = name  # MNE puts a marker's type first, as in `Comment/N2`.
-    text = plain(text)
+    text = plain(text).replace("nonrapideyemovement", "nrem")
     bare = text if text in NAMES else STAGE_WORDS.sub("", text)
     if bare == "no" and bare != text:
         return "nostage"
@@ -193,8 +197,8 @@ class Vocabulary:
         is_artefact = bare_name(label) in ARTEFACTS.split() and not says_stage(label)
         return Kind.ARTEFACT if is_artefact else Kind.UNSCORED
 
-    def stages_of(self, labels: Iterable[str]) -> dict[str, int]:
-        """The stage of each distinct label. An unknown name or code raises a UserError."""
+    def stages_of(self, labels: Sequence[str]) -> dict[str, int]:
+        """The stage of each of a night's labels. An unknown name or code raises a UserError."""
         codes = {label: code_of(label) for label in set(labels)}
         named = {label: self.named(label) for label, code in codes.items() if code is None}
         stages = {label: stage for label, stage in named.items() if stage is not None}
@@ -208,10 +212,13 @@ class Vocabulary:
         if strange := named.keys() - stages.keys():
             raise unknown_stages(strange)
         numbered = {label: code for label, code in codes.items() if code is not None}
-        table = self._numbering(set(numbered.values()), set(stages.values()))
+        table = self._numbering(
+            [numbered[label] for label in labels if label in numbered], set(stages.values())
+        )
         return stages | {label: table[code] for label, code in numbered.items()}
 
-    def _numbering(self, found: set[int], named: set[int]) -> Mapping[int, int]:
+    def _numbering(self, night: list[int], named: set[int]) -> Mapping[int, int]:
+        found = set(night)
         if found <= self.codes.keys():
             return self.codes
         if not self.codes:
@@ -221,7 +228,7 @@ class Vocabulary:
                 return _RK
             if W not in named and REM in named and 0 in found and found <= {0, *depths}:
                 return _RK
-        fitting = [name for name, known in SCHEMES.items() if found <= known.keys()]
+        fitting = [name for name, known in SCHEMES.items() if _could_mean(known, night)]
         problem = "schemes differ on what they mean"
         if self.codes:
             problem = f"the scheme {self.scheme} lacks some"
@@ -230,6 +237,16 @@ class Vocabulary:
             + (f"These fit: {', '.join(fitting)}. " if fitting else "No known scheme fits. ")
             + "Give --scheme NAME, or spell it out, as in --scheme 0=W,1=N1,5=REM."
         )
+
+
+def _could_mean(scheme: Mapping[int, int], codes: Sequence[int]) -> bool:
+    """Whether the night would begin in W or N1, and go from W to N1 or N2 as often as not."""
+    if not set(codes) <= scheme.keys():
+        return False
+    bouts = [stage for stage, _ in groupby(scheme[code] for code in codes if scheme[code] != U)]
+    after_wake = [later for earlier, later in pairwise(bouts) if earlier == W]
+    is_gradual = 2 * sum(stage in (N1, N2) for stage in after_wake) >= len(after_wake)
+    return W in bouts and bouts[0] in (W, N1) and is_gradual
 
 
 def unknown_stages(labels: Iterable[str]) -> UserError:

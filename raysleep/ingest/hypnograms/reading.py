@@ -1,12 +1,14 @@
 """From a recording and the files paired with it to its stages."""
 
 import dataclasses
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from raysleep.errors import UserError
-from raysleep.ingest.files import naming
+from raysleep.ingest.files import head_of, naming
 from raysleep.ingest.hypnograms.alignment import Hypnogram, align
-from raysleep.ingest.hypnograms.formats import read_scoring
+from raysleep.ingest.hypnograms.formats import read_scoring, stage_sheets
 from raysleep.ingest.hypnograms.labels import Vocabulary
 from raysleep.ingest.hypnograms.scoring import (
     AutomaticStages,
@@ -14,7 +16,10 @@ from raysleep.ingest.hypnograms.scoring import (
     NoStageColumn,
     NoStages,
     ReaderContext,
+    Scoring,
 )
+from raysleep.ingest.hypnograms.tables import read_table
+from raysleep.ingest.rows import WORKBOOK, read_sheets
 from raysleep.ingest.signals.recording import RawRecording
 from raysleep.ingest.spec import HYPNOGRAM_NAME, RecordingSpec
 from raysleep.wording import counted
@@ -33,11 +38,11 @@ def read_hypnogram(
     reader = _Reader(spec, recording, options)
     found = {path: stages for path in spec.hypnograms if (stages := reader.read(path))}
     if found:
-        chosen = _agreed(found, recording.duration)
+        chosen = _agreed(found, recording.duration, "--hypnogram or --pairs")
         for copy in (*spec.copies, None):
             reader.compare(chosen, copy)
     else:
-        chosen = reader.read(None) or _without_stages(recording)
+        chosen = reader.read(None) or reader.read_neighbour() or _without_stages(recording)
     return dataclasses.replace(
         chosen, notes=(*chosen.notes, *reader.notes), unused=(*chosen.unused, *reader.unused)
     )
@@ -52,7 +57,7 @@ def _without_stages(recording: RawRecording) -> Hypnogram:
     return Hypnogram(None, "none", ("no hypnogram",), tuple(unused))
 
 
-def _agreed(found: dict[Path, Hypnogram], duration: float) -> Hypnogram:
+def _agreed(found: Mapping[Any, Hypnogram], duration: float, flags: str) -> Hypnogram:
     """The fullest of several hypnograms that never contradict each other."""
     timelines = {path: stages.timeline for path, stages in found.items() if stages.timeline}
     fullest = max(timelines, key=lambda path: (timelines[path].end - timelines[path].onset).sum())
@@ -60,7 +65,7 @@ def _agreed(found: dict[Path, Hypnogram], duration: float) -> Hypnogram:
         if count := timelines[fullest].disagreements(other, duration):
             raise UserError(
                 f"It has several hypnograms, and they differ in {counted(count, 'epoch')}: "
-                f"{fullest}, {path}. Choose with --hypnogram or --pairs."
+                f"{fullest}, {path}. Choose with {flags}."
             )
     return found[fullest]
 
@@ -88,6 +93,22 @@ class _Reader:
                 self.unused.append(f"{path.name if path else OWN} ({str(error).rstrip('.')})")
         return None
 
+    def read_neighbour(self) -> Hypnogram | None:
+        """The folder's only hypnogram, if it is as long as the folder's only recording."""
+        path, timebase = self.spec.neighbour, self.recording.timebase
+        if path is None:
+            return None
+        try:
+            found = self._aligned(path)
+        except (UserError, OSError) as error:
+            self.unused.append(f"{path.name}, beside it ({str(error).rstrip('.')})")
+            return None
+        if found and abs(found.end - timebase.duration) <= timebase.tolerance:
+            self.notes.append("it was paired with its folder's only hypnogram, whose length agrees")
+            return found
+        self.unused.append(f"{path.name}, beside it, which has another length")
+        return None
+
     def _is_mistake(self, path: Path, error: NoStages) -> bool:
         """A list of other events, or a file beside the true hypnogram, need hold no stages."""
         if self.spec.paired_by_user:
@@ -113,19 +134,35 @@ class _Reader:
             )
 
     def _aligned(self, path: Path | None) -> Hypnogram | None:
-        # The user's scheme comes first, then the format's own, and then the cohort's.
-        options = self.options
-        cohort_scheme = self.spec.cohort.scheme if self.spec.cohort else None
         if path is None:
             scoring = self.recording.scoring()
-            if scoring is None:
-                return None
-        else:
-            vocabulary = Vocabulary.of(options.scheme, cohort_scheme)
-            scoring = read_scoring(
-                path, ReaderContext(options, vocabulary, self.recording.timebase)
-            )
-            described = f"{path.name}: {scoring.description}"
-            scoring = dataclasses.replace(scoring, description=described)
-        vocabulary = Vocabulary.of(options.scheme, scoring.scheme, cohort_scheme)
-        return align(scoring, self.recording, vocabulary, options)
+            return None if scoring is None else self._align(scoring)
+        context = ReaderContext(self.options, self._vocabulary(), self.recording.timebase)
+        if not head_of(path).startswith(WORKBOOK):
+            return self._align(read_scoring(path, context), f"{path.name}: ")
+
+        sheets, found = read_sheets(path), {}
+        for name in stage_sheets(sheets, context):
+            try:
+                found[f"the sheet {name[:40]!r}"] = self._align(
+                    read_table(sheets[name], context), f"{path.name}: "
+                )
+            except UserError as error:
+                if len(sheets) == 1:
+                    raise
+                if not found:
+                    raise type(error)(
+                        f"In its sheet {name[:40]!r}: {error} --sheet chooses another."
+                    ) from None
+        chosen = _agreed(found, self.recording.duration, "--sheet")
+        unread = [text for name in sheets if (text := f"the sheet {name[:40]!r}") not in found]
+        return dataclasses.replace(chosen, unused=(*chosen.unused, *unread))
+
+    def _align(self, scoring: Scoring, source: str = "") -> Hypnogram:
+        scoring = dataclasses.replace(scoring, description=source + scoring.description)
+        return align(scoring, self.recording, self._vocabulary(scoring.scheme), self.options)
+
+    def _vocabulary(self, own_scheme: str | None = None) -> Vocabulary:
+        """The user's scheme comes first, then the format's own, and then the cohort's."""
+        cohort = self.spec.cohort
+        return Vocabulary.of(self.options.scheme, own_scheme, cohort.scheme if cohort else None)

@@ -44,6 +44,7 @@ class HypnogramOptions:
     mixed_epochs: str | None = None
     stage_column: str | None = None
     time_column: str | None = None
+    sheet: str | None = None
 
 
 @dataclass(frozen=True)

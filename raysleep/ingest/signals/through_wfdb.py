@@ -1,6 +1,10 @@
 """PhysioNet's WFDB records, which are opened by their `.hea` header."""
 
 import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -27,12 +31,30 @@ def describes_an_edf(header: Path) -> bool:
     return re.search(r"^\S+\.(?:edf|rec)\s", text, re.I | re.M) is not None
 
 
+@contextmanager
+def _record_name(path: Path, with_samples: bool) -> Iterator[str]:
+    """The name under which wfdb opens it. It fails on a year of two digits, so a copy has none."""
+    text = read_text(path, MAX_HEADER_BYTES)
+    undated = re.sub(
+        r"(?m)^([^#].*:\d\d?(?:\.\d+)?)\s+\d\d?/\d\d?/\d\d[ \t]*$", r"\1", text, count=1
+    )
+    if undated == text:
+        yield str(path.absolute().with_suffix(""))
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, f"{path.stem}.hea").write_text(undated, "utf-8")
+        named = {line.split()[0] for line in text.splitlines() if line.strip()}
+        for file in path.parent.iterdir():
+            if with_samples and file.name in named and file.is_file():
+                shutil.copyfile(file, Path(scratch, file.name))
+        yield str(Path(scratch, path.stem))
+
+
 def open_wfdb(path: Path) -> RawRecording:
     import wfdb
 
-    read_text(path, MAX_HEADER_BYTES)
-    name = str(path.absolute().with_suffix(""))
-    header = wfdb.rdheader(name)
+    with _record_name(path, with_samples=False) as name:
+        header = wfdb.rdheader(name)
     if isinstance(header, wfdb.MultiRecord) or not header.sig_len or not header.n_sig:
         raise UserError("It is a WFDB record in several segments, or without a stated length.")
     if header.n_sig > MAX_CHANNELS:
@@ -42,7 +64,10 @@ def open_wfdb(path: Path) -> RawRecording:
     check_size(seconds, header.sig_len * max(header.samps_per_frame))
 
     def read(index: int) -> np.ndarray:
-        with refusing_damage("Its samples cannot be read"):
+        with (
+            refusing_damage("Its samples cannot be read"),
+            _record_name(path, with_samples=True) as name,
+        ):
             record = wfdb.rdrecord(name, channels=[index], smooth_frames=False, return_res=32)
         return np.asarray(record.e_p_signal[0], np.float32)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from raysleep.errors import UserError, unknown
+from raysleep.io.locations import is_path
 from raysleep.io.yaml_files import parse_yaml, read_yaml
 from raysleep.search.space.dimensions import is_dimension, parse_dimensions
 from raysleep.search.space.dotted_keys import changed, parts
@@ -45,7 +46,7 @@ def find_space(name: str) -> Path:
     path = Path(name).expanduser()
     if path.is_file():
         return path.resolve()
-    if "/" in name or path.suffix.lower() in (".yaml", ".yml", ".json"):
+    if is_path(name) or path.suffix.lower() in (".yaml", ".yml", ".json"):
         raise UserError(f"The file {path.resolve()} does not exist.")
     raise unknown("space", name, shipped)
 

@@ -7,12 +7,13 @@ import traceback
 from collections.abc import Callable
 from functools import cached_property
 
+from raysleep.io.retries import is_disk_full
 from raysleep.results.records import Trial
 from raysleep.results.workspace import Workspace
 from raysleep.search.tune.trial_store import TrialStore
 from raysleep.tracking.addresses import without_password
 from raysleep.tracking.client import connect
-from raysleep.tracking.outages import explain_refusal, is_outage
+from raysleep.tracking.outages import explain_refusal, is_deleted, is_outage
 from raysleep.tracking.search_runs import SearchRuns
 
 INTERVAL = 3.0
@@ -52,7 +53,14 @@ class MlflowSync:
             if (sent is trial or sent == trial) and not (interrupted and trial.status == "running"):
                 self._sent[number] = trial  # The same object is much quicker to recognise.
                 continue
-            run_id = runs.log_trial(trial, interrupted)
+            try:
+                run_id = runs.log_trial(trial, interrupted)
+            except Exception as error:
+                if not is_deleted(error):
+                    raise
+                runs.parent.revive()  # The search needs its own run. A trial's stays deleted.
+                self._sent[number] = trial
+                continue
             if trial.run_id != run_id:
                 self.trial_store.update(number, run_id=run_id)
             self._sent[number] = trial.model_copy(update={"run_id": run_id})
@@ -69,7 +77,7 @@ class MlflowSync:
                 trouble = None
             except Exception as error:
                 print(without_password(traceback.format_exc()), file=sys.stderr)
-                if trouble is None:
+                if trouble is None and not is_disk_full(error):
                     trouble = _describe(error)
                     self.note(f"MLflow {trouble} Trials go on, and their runs will follow.")
             # However many trials there are, this takes a small share of the driver's time.

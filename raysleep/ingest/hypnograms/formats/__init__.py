@@ -4,16 +4,17 @@ import dataclasses
 import re
 from pathlib import Path
 
-from raysleep.errors import UserError
+from raysleep.errors import UserError, unknown
 from raysleep.ingest.files import head_of
 from raysleep.ingest.hypnograms.formats.json_files import bids_levels, is_json, read_json
 from raysleep.ingest.hypnograms.formats.luna import LUNA_NAMES, read_annot
 from raysleep.ingest.hypnograms.formats.wfdb_annotations import WFDB_SUFFIXES, read_wfdb
 from raysleep.ingest.hypnograms.formats.xml_files import read_xml
-from raysleep.ingest.hypnograms.labels import Kind, Vocabulary
+from raysleep.ingest.hypnograms.labels import Kind, Vocabulary, plain
 from raysleep.ingest.hypnograms.scoring import NoStages, ReaderContext, Scoring
 from raysleep.ingest.hypnograms.tables import read_table
-from raysleep.ingest.rows import MAX_BYTES, WORKBOOK, Row, read_sheets, text_rows
+from raysleep.ingest.hypnograms.tables.headings import read_heading
+from raysleep.ingest.rows import MAX_BYTES, Row, text_rows
 from raysleep.ingest.signals.edf import Edf, is_edf
 from raysleep.io.text import read_text
 
@@ -21,7 +22,7 @@ DREAMS_PAGE = 5
 
 
 def read_scoring(path: Path, context: ReaderContext) -> Scoring:
-    """Read a hypnogram file of any kind. One that holds no stages raises NoStages."""
+    """Read any hypnogram file but a workbook. One that holds no stages raises NoStages."""
     head, suffix = head_of(path), path.suffix.lower()
     if is_edf(head):
         if scoring := Edf(path).scoring():
@@ -29,8 +30,6 @@ def read_scoring(path: Path, context: ReaderContext) -> Scoring:
         raise NoStages("It has no sleep stages among its annotations.")
     if suffix in WFDB_SUFFIXES:
         return read_wfdb(path, context)
-    if head.startswith(WORKBOOK):
-        return _read_workbook(path, context)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise UserError("It is a workbook in Excel's old format. Save it as .xlsx or CSV.")
     text = read_text(path, MAX_BYTES)
@@ -50,7 +49,7 @@ def _read_text_table(path: Path, text: str, context: ReaderContext) -> Scoring:
         scheme, page = "dreams" if dreams[1].upper() == "AASM" else "dreams-rk", DREAMS_PAGE
     elif path.suffix.lower() == ".eannot":
         scheme = LUNA_NAMES
-    elif path.name.endswith("_events.tsv"):
+    elif path.name.lower().endswith("_events.tsv"):
         scheme = bids_levels(path)
         if scheme is None and "stage_hum" in text.partition("\n")[0].split():
             scheme = "boas"
@@ -60,27 +59,29 @@ def _read_text_table(path: Path, text: str, context: ReaderContext) -> Scoring:
     return dataclasses.replace(read_table(text_rows(text), context, page), scheme=scheme)
 
 
-def _read_workbook(path: Path, context: ReaderContext) -> Scoring:
-    """The sheet that holds the most stages. A report's summary often comes first."""
-    sheets = read_sheets(path)
+def stage_sheets(sheets: dict[str, list[Row]], context: ReaderContext) -> list[str]:
+    """The names of a workbook's sheets that may hold a person's scoring, or the user's choice."""
     if not sheets:
         raise UserError("It is empty.")
-    name = max(sheets, key=lambda name: _stage_cells(sheets[name], context))
-    most = _stage_cells(sheets[name], context)
-    name = next(name for name in sheets if _stage_cells(sheets[name], context) >= most / 2)
-    scoring = read_table(sheets[name], context)
-    others = [other for other in sheets if other != name]
-    notes = scoring.notes
-    if any(_stage_cells(sheets[other], context) >= max(most / 2, 1) for other in others):
-        notes += ("its workbook has several sheets of stages, and the first was read",)
-    unused = (*scoring.unused, *(f"the sheet {other[:40]!r}" for other in others))
-    return dataclasses.replace(scoring, notes=notes, unused=unused)
+    if wanted := context.options.sheet:
+        found = [name for n, name in enumerate(sheets, 1) if plain(wanted) in (plain(name), str(n))]
+        if not found:
+            raise unknown("sheet for --sheet", wanted, sheets)
+        return [next((name for name in found if plain(name) == plain(wanted)), found[0])]
+    weights = {name: _weight(name, rows, context) for name, rows in sheets.items()}
+    manual = {
+        name: n for name, n in weights.items() if n and read_heading(name).role != "automatic"
+    }
+    weights = manual or weights
+    return [name for name, weight in weights.items() if weight >= max(weights.values()) / 2]
 
 
-def _stage_cells(rows: list[Row], context: ReaderContext) -> int:
-    """How many rows have a stage's name or a small code."""
-    kinds = (Kind.STAGE, Kind.CODE)
+def _weight(name: str, rows: list[Row], context: ReaderContext) -> float:
+    """How many rows have a stage. A report has codes too, so they count little unless headed."""
+    headings = [name, *(cell for row in rows[:10] for cell in row.cells[:100] if len(cell) < 30)]
+    code = 1 if any(read_heading(text).role == "stage" for text in headings) else 0.01
+    worth = {Kind.STAGE: 1, Kind.CODE: code}
     return sum(
-        any(len(cell) < 30 and context.vocabulary.kind(cell) in kinds for cell in row.cells)
+        max((worth.get(context.vocabulary.kind(c), 0) for c in row.cells if len(c) < 30), default=0)
         for row in rows
     )

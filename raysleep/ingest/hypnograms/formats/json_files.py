@@ -140,9 +140,12 @@ def _parse(text: str) -> Any:
 
 def bids_levels(events: Path) -> str | None:
     """The scheme that a BIDS table's sidecar spells out, if it does. It may lie in a parent."""
-    task = re.search(r"task-[a-zA-Z0-9]+", events.name)
-    shared = [folder / f"{task[0]}_events.json" for folder in events.parents[:4]] if task else []
-    sidecar = next((f for f in (events.with_suffix(".json"), *shared) if f.is_file()), None)
+    # A sidecar applies if the table's name has all of its entities. The nearest and fullest wins.
+    entities, sidecar = set(events.stem.split("_")), None
+    for folder in reversed(events.parents[:4]):
+        for file in sorted(folder.glob("*events.json"), key=lambda file: len(file.name)):
+            if set(file.stem.split("_")) <= entities:
+                sidecar = file
     columns = _parse(read_text(sidecar, MAX_BYTES)) if sidecar else None
     if not isinstance(columns, dict):
         return None

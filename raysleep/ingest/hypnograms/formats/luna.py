@@ -10,6 +10,7 @@ from raysleep.stages import EPOCH_SECONDS
 
 LUNA_NAMES = "L=?"
 """Luna labels the epochs with the lights on."""
+STAGE_CLASSES = ("sleepstage", "stage", "stages")
 EPOCH = re.compile(r"e:(\d{1,7})(?::(\d{1,3}))?(?::(\d{1,3}))?")
 
 
@@ -23,7 +24,7 @@ def read_annot(text: str, context: ReaderContext) -> Scoring:
         if len(cells) in (1, 2, 5):
             raise UserError(f"Line {line} has {len(cells)} columns, and Luna's have 3, 4 or 6.")
         start, stop = cells[3:5] if len(cells) > 4 else cells[-2:]
-        names_stage = plain(cells[0]) in ("sleepstage", "stage", "stages") and len(cells) > 3
+        names_stage = plain(cells[0]) in STAGE_CLASSES and len(cells) > 3
         rows.append((line, cells[1] if names_stage else cells[0], start, stop))
     timebase = context.timebase
     onsets = [_seconds(start, line, timebase) for line, _, start, _ in rows]

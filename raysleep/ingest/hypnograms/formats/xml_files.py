@@ -1,4 +1,4 @@
-"""XML from NSRR, Compumedics Profusion, Philips Sleepware (RML), Embla RemLogic and Wonambi."""
+"""XML from NSRR, Compumedics Profusion, Philips Sleepware (RML), RemLogic, Wonambi and Luna."""
 
 import re
 from xml.etree.ElementTree import Element, ParseError
@@ -7,7 +7,8 @@ import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
 from raysleep.errors import UserError, unknown
-from raysleep.ingest.hypnograms.labels import U, quoted, stage_named
+from raysleep.ingest.hypnograms.formats.luna import LUNA_NAMES, STAGE_CLASSES
+from raysleep.ingest.hypnograms.labels import U, plain, quoted, stage_named
 from raysleep.ingest.hypnograms.scoring import (
     DAY,
     AutomaticStages,
@@ -37,10 +38,12 @@ def read_xml(text: str, context: ReaderContext) -> Scoring:
         return _philips(root, context)
     if root.find(".//rater/stages") is not None:
         return _wonambi(root, context.options.stage_column)
+    if root.find(".//Instances/Instance") is not None:
+        return _luna(root)
     if root.find(".//Event/StartTime") is not None:
         return _embla(root)
     raise NoStages(
-        "It is XML, but has no stages as NSRR, Profusion, Philips, Embla or Wonambi write them."
+        "It is XML, but not as NSRR, Profusion, Philips, Embla, Wonambi or Luna write stages."
     )
 
 
@@ -114,6 +117,18 @@ def _nsrr(root: Element) -> Scoring:
     ]
     is_typed = len(stages) >= len(untyped)
     return Scoring(events, "NSRR XML", "stages" if is_typed else "events", scheme="nsrr")
+
+
+def _luna(root: Element) -> Scoring:
+    """An instance's class is the stage, or else says that its name is."""
+    events = []
+    for instance in root.iter("Instance"):
+        label = instance.get("class") or _text(instance, "Class")
+        if plain(label) in STAGE_CLASSES:
+            label = _text(instance, "Name")
+        duration = _seconds(_text(instance, "Duration") or "0")
+        events.append(Event(_seconds(instance.findtext("Start")), duration, label))
+    return Scoring(events, "Luna's XML", "events", scheme=LUNA_NAMES)
 
 
 def _philips(root: Element, context: ReaderContext) -> Scoring:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from raysleep.errors import UserError
-from raysleep.ingest.hypnograms.labels import IGNORED, Kind, code_of
+from raysleep.ingest.hypnograms.labels import IGNORED, Kind
 from raysleep.ingest.hypnograms.scoring import (
     Content,
     Event,
@@ -18,7 +18,7 @@ from raysleep.ingest.hypnograms.scoring import (
 )
 from raysleep.ingest.hypnograms.tables.choice import TimingChooser
 from raysleep.ingest.hypnograms.tables.layout import Column, Table, split_table
-from raysleep.ingest.hypnograms.tables.stage_column import agree, choose_stage_column
+from raysleep.ingest.hypnograms.tables.stage_column import choose_stage_column
 from raysleep.ingest.hypnograms.tables.time_columns import (
     TimeColumn,
     find_time_columns,
@@ -70,7 +70,7 @@ def read_table(rows: Sequence[Row], context: ReaderContext, page: float | None =
         scoring = _with_times(table, stages, timing, context)
     if not options.time_column:
         scoring = start_by_title(scoring, _with_repeated_start(title, columns), context.timebase)
-    unused = _unused_columns(others, stages, columns, timing, is_stage, context)
+    unused = _unused_columns(others, timing, is_stage)
     return _filled_down(dataclasses.replace(scoring, unused=(*title.unused, *unused)))
 
 
@@ -165,29 +165,14 @@ def _filled_down(scoring: Scoring) -> Scoring:
 
 
 def _unused_columns(
-    others: Sequence[Column],
-    stages: Column,
-    columns: Sequence[TimeColumn],
-    timing: Timing | None,
-    is_stage: np.ndarray,
-    context: ReaderContext,
+    others: Sequence[Column], timing: Timing | None, is_stage: np.ndarray
 ) -> list[str]:
-    """The columns that were not used, are not known to be irrelevant, and repeat nothing."""
-    accounted = {column.column.place for column in timing.used} if timing else set()
-    for column in columns:
-        values = column.values[is_stage]
-        if column.is_counter or (column.is_constant and column.role is not None):
-            accounted.add(column.column.place)
-        elif timing is not None and len(values) > 2 and not np.isnan(values).any():
-            steps, seconds = np.diff(values), np.diff(timing.onset[is_stage])
-            if seconds.all() and steps.all() and np.ptp(steps / seconds) < 1e-6:
-                accounted.add(column.column.place)  # The same times in another unit.
+    """The columns that were not used, but for those that are known to be irrelevant."""
+    used = {column.column.place for column in timing.used} if timing else set()
     return [
         column.full_name
         for column in others
-        if column.place not in accounted
-        and column.role not in ("irrelevant", "automatic")
+        if column.place not in used
+        and column.role not in ("irrelevant", "automatic", "epoch")
         and not is_date_or_half(column, is_stage)
-        and not (len(column.counts) > 1 and agree(stages, column, context.vocabulary))
-        and not (column.heading.text and all(code_of(cell) == 0 for cell in column.counts))
     ]

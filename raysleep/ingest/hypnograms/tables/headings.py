@@ -96,7 +96,8 @@ def _role(words: list[str], roles: set[str | None], has_unit: bool) -> str | Non
     for role in ("date", "event"):
         if role in roles and roles <= {role, "epoch", "filler"}:
             return role
-    if has_unit and not roles and words not in (["d"], ["m"], ["h"], ["day"], ["days"]):
+    # Alone, a unit's abbreviation may well be something else, as `HR` is.
+    if has_unit and not roles and not {"d", "m", "h", "hr", "day", "days"} & set(words):
         return "onset"
     return None
 

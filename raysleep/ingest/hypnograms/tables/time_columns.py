@@ -89,6 +89,13 @@ class TimeColumn:
         return bool((np.diff(self.staged) == 1).all() or (np.diff(self.values) == 1).all())
 
     @property
+    def is_steady(self) -> bool:
+        steps = np.diff(self.staged)
+        return bool(
+            len(steps) and np.mean(np.isclose(steps, np.median(steps), 0.2) & (steps > 0)) > 0.9
+        )
+
+    @property
     def looks_like_time(self) -> bool:
         steps = np.diff(self.staged)
         if self.form != "number":
@@ -130,6 +137,10 @@ def find_time_columns(columns: Sequence[Column], is_stage: np.ndarray) -> list[T
             form = "number"  # Its first stage will be refused by its line.
         if form not in (None, "date"):
             found.append(TimeColumn(column, is_stage, form))
+    if any(column.role == "epoch" and column.is_counter for column in found):
+        # A row for each epoch settles the matter. Other numbers are measurements, unless they
+        # keep step with the epochs, and so may say when the first one begins.
+        found = [c for c in found if c.role or c.form != "number" or c.is_steady]
     return found
 
 

@@ -99,8 +99,9 @@ def check_first_epoch(timing: Timing, units: Units, lenient: bool) -> Timing:
     first = np.nanmin(column.values)
     if not timing.counts_epochs or first <= 1 or not timing.description.startswith("onsets"):
         return timing
-    fits_from_0 = timing.duration is not None and units.timebase.ends_at(timing.last + units.page)
-    if fits_from_0 and not lenient:
+    fits = units.timebase.ends_at
+    is_short = timing.duration is not None and not fits(timing.last)
+    if is_short and fits(timing.last + units.page) and not lenient:
         raise UserError(
             f"Its epochs in {column.name} begin at {first:g}, and may count from 0 or from 1. "
             "Give onsets in seconds, or add --allow-mismatch if they count from 1."

@@ -1,0 +1,212 @@
+"""Ordinary files of a lab: workbooks, logs, vital signs, and hypnograms under any name."""
+
+import json
+import warnings
+
+import numpy as np
+import openpyxl
+import pytest
+import wfdb
+
+from raysleep import UserError, ingest_recordings
+from raysleep.data.store import Store
+from tests.ingest.files import signal, write_edf
+from tests.ingest.readings import NIGHT, START, bouts, clock, epochs, read_stages
+
+COUNT = len(NIGHT)
+OTHER = "WWW" + "2" * (COUNT - 3)
+
+
+def write(file, lines):
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text("\n".join(lines) + "\n", "utf-8")
+    return file
+
+
+def record(file):
+    write_edf(file, [signal(np.random.default_rng(0).normal(0, 20, 3000 * COUNT), rate=100)], START)
+
+
+def stored(folder, **options):
+    """Each night's stages, an epoch a character."""
+    with warnings.catch_warnings(action="ignore"):
+        store = ingest_recordings(folder, folder.parent / "store", workers=1, **options)
+    return ["".join("W123R?"[code] for code in night.stage) for night in Store.open(store).nights()]
+
+
+def workbook(file, **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+    return file
+
+
+def sheet_of(night, names="W,N1,N2,N3,REM"):
+    return [
+        ["Epoch", "Stage"],
+        *([n + 1, label] for n, (_, label) in enumerate(epochs(names, night))),
+    ]
+
+
+@pytest.mark.parametrize("machine", ["Auto", "Automatic scoring", "AI"])
+def test_a_machines_sheet_is_passed_over(tmp_path, machine):
+    file = workbook(tmp_path / "a.xlsx", **{machine: sheet_of(OTHER), "Mine": sheet_of(NIGHT)})
+    assert read_stages(file, COUNT).text == NIGHT
+    assert read_stages(file, COUNT, sheet=machine.upper()).text == OTHER
+
+
+def test_two_scorers_sheets_must_agree_or_be_chosen_between(tmp_path):
+    file = workbook(tmp_path / "a.xlsx", first=sheet_of(OTHER), second=sheet_of(NIGHT))
+    with pytest.raises(UserError, match=r"differ in 19 epochs.*'first'.*'second'.*--sheet"):
+        read_stages(file, COUNT)
+    assert read_stages(file, COUNT, sheet="2").text == NIGHT
+    with pytest.raises(UserError, match="Did you mean 'second'"):
+        read_stages(file, COUNT, sheet="secnd")
+    again = [["Onset", "Duration", "Stage"], *bouts()]
+    assert read_stages(workbook(file, first=sheet_of(NIGHT), second=again), COUNT).text == NIGHT
+
+
+def test_a_report_full_of_numbers_is_not_taken_for_the_stages(tmp_path):
+    report = [[n, f"Index {n}", n % 2] for n in range(200)]
+    file = workbook(tmp_path / "a.xlsx", summary=report, epochs=sheet_of(NIGHT, "0,1,2,3,5"))
+    assert read_stages(file, COUNT, scheme="rk").text == NIGHT
+    with pytest.raises(UserError, match=r"In its sheet 'epochs'.*stage codes"):
+        read_stages(file, COUNT)
+
+
+@pytest.mark.parametrize("heading", ["HR", "hr", "Pulse", "SpO2", "Lux", "Min"])
+@pytest.mark.parametrize(
+    "values", [[60 + n % 7 for n in range(COUNT)], [n * n for n in range(COUNT)]]
+)
+def test_beside_epoch_numbers_a_measurement_is_reported_as_unused(tmp_path, heading, values):
+    rows = [f"{n + 1},{label},{values[n]}" for n, (_, label) in enumerate(epochs())]
+    found = read_stages(write(tmp_path / "a.csv", [f"Epoch,Stage,{heading}", *rows]), COUNT)
+    assert found.text == NIGHT
+    assert f"column 3 ('{heading}')" in found.said
+
+
+@pytest.mark.parametrize("tail", [0, 0.1, 0.4, 0.9])
+def test_epochs_from_lights_off_are_read_whatever_part_of_an_epoch_ends_the_signal(tmp_path, tail):
+    rows = [f"{n + 7},{label}" for n, (_, label) in enumerate(epochs())]
+    file = write(tmp_path / "a.csv", ["Epoch,Stage", *rows])
+    assert read_stages(file, 6 + COUNT + tail).text == "?" * 6 + NIGHT
+
+
+def test_a_logged_pause_is_refused_unless_the_signal_runs_on_through_it(tmp_path):
+    marks = [(onset, f"Stage - {label}") for onset, label in epochs(night=NIGHT + "WW")]
+    marks += [(250, "Recording paused"), (310, "Recording resumed")]
+    file = write(tmp_path / "a.txt", [f"{clock(t)}\t{label}" for t, label in sorted(marks)])
+    with pytest.raises(UserError, match="logs a pause at 250 s"):
+        read_stages(file, COUNT)
+    assert read_stages(file, COUNT + 2).text == NIGHT + "WW"
+
+
+def test_only_schemes_that_make_a_night_of_the_codes_are_offered(tmp_path):
+    def advice(names):
+        with pytest.raises(UserError) as refusal:
+            read_stages(write(tmp_path / "a.txt", [label for _, label in epochs(names)]), COUNT)
+        return str(refusal.value)
+
+    assert "No known scheme fits" in advice("1,3,4,5,2")
+    assert "These fit: dreams, dreams-rk." in advice("5,3,2,1,4")
+    assert "aasm" in advice("0,1,2,3,4")
+    assert "ucddb" not in advice("0,1,2,3,4")
+
+
+@pytest.mark.parametrize(
+    "instance",
+    [
+        '<Instance class="{2}"><Start>{0}</Start><Duration>{1}</Duration></Instance>',
+        "<Instance><Class>SleepStage</Class><Name>{2}</Name><Start>{0}</Start>"
+        "<Duration>{1}</Duration></Instance>",
+    ],
+)
+def test_lunas_xml_is_read(tmp_path, instance):
+    rows = [instance.format(*bout) for bout in [*bouts(), (47, 12, "arousal")]]
+    file = write(
+        tmp_path / "a.xml", ["<Annotations><Instances>", *rows, "</Instances></Annotations>"]
+    )
+    assert read_stages(file, COUNT).text == NIGHT
+
+
+def test_wonambis_bids_export_and_nsrrs_long_names_are_read(tmp_path):
+    marks = epochs("sleep_wake,sleep_N1,sleep_N2,sleep_N3,sleep_REM")
+    marks[7] = (210, "artifact_motion")
+    rows = [f"{onset}\t30\t{label}" for onset, label in marks]
+    file = write(tmp_path / "a.tsv", ["onset\tduration\ttrial_type", *rows])
+    assert read_stages(file, COUNT).text == f"{NIGHT[:7]}?{NIGHT[8:]}"
+    depths = [f"SDO:NonRapidEyeMovementSleep-N{depth}" for depth in (1, 2, 4)]
+    names = ",".join(["SDO:WakeState", *depths, "SDO:RapidEyeMovementSleep"])
+    assert read_stages(bouts(names), COUNT).text == NIGHT
+
+
+@pytest.mark.parametrize(
+    ("name", "night", "expected"),
+    [
+        ("scored by the night shift.txt", NIGHT, NIGHT),
+        ("export 3.csv", NIGHT, NIGHT),
+        ("scored by the night shift.txt", NIGHT * 2, "?" * COUNT),
+        ("P08 stages.txt", NIGHT, "?" * COUNT),
+    ],
+)
+def test_a_folders_only_hypnogram_is_its_recordings_if_it_fits(tmp_path, name, night, expected):
+    record(tmp_path / "in/P07.edf")
+    write(tmp_path / "in" / name, [label for _, label in epochs(night=night)])
+    assert stored(tmp_path / "in") == [expected]
+
+
+def test_a_hypnogram_without_a_name_is_not_guessed_at_beside_two_recordings(tmp_path):
+    for name in ("P07", "P08"):
+        record(tmp_path / f"in/{name}.edf")
+    write(tmp_path / "in/scored on monday.txt", [label for _, label in epochs()])
+    with warnings.catch_warnings(action="ignore"):
+        result = ingest_recordings(tmp_path / "in/P07.edf", tmp_path / "store")
+    assert next(Store.open(result).nights()).stage.max() == -1
+
+
+@pytest.mark.parametrize("form", ["{1:.3f}", "{1:.0f}", "{0},{1:.2f}"])
+def test_samples_as_text_are_no_hypnogram(tmp_path, form):
+    record(tmp_path / "in/a.edf")
+    samples = enumerate(np.random.default_rng(0).normal(0, 20, 5000))
+    write(tmp_path / "in/a.txt", ["[C4]", *(form.format(*sample) for sample in samples)])
+    write(tmp_path / "in/a_stages.txt", [label for _, label in epochs()])
+    assert stored(tmp_path / "in") == [NIGHT]
+
+
+@pytest.mark.parametrize(
+    ("events", "sidecar"),
+    [
+        ("task-rest_acq-lab", "task-rest_acq-lab_"),
+        ("task-rest_acq-scoring", ""),
+        ("task-rest_acq-lab", "acq-lab_"),
+    ],
+)
+def test_bids_levels_are_inherited_by_any_entities(tmp_path, events, sidecar):
+    record(tmp_path / "in/sub-1/eeg/sub-1_task-rest_acq-lab_eeg.edf")
+    rows = [f"{onset}\t30\t{code}" for onset, code in epochs("5,4,3,2,1")]
+    write(tmp_path / f"in/sub-1/eeg/sub-1_{events}_events.tsv", ["onset\tduration\tstage", *rows])
+    for name, stages in [(sidecar, "W N1 N2 N3 REM"), ("task-other_", "REM N3 N2 N1 W")]:
+        levels = dict(zip("54321", stages.split(), strict=True))
+        write(tmp_path / f"in/{name}events.json", [json.dumps({"stage": {"Levels": levels}})])
+    assert stored(tmp_path / "in") == [NIGHT]
+
+
+def test_a_wfdb_record_has_one_eeg_beside_a_pressure_and_may_have_a_short_year(tmp_path):
+    samples = np.random.default_rng(0).normal(0, 0.02, (3000 * COUNT, 2))
+    (tmp_path / "in").mkdir()
+    wfdb.wrsamp(
+        "r",
+        100,
+        ["mmHg", "mV"],
+        ["ABP", "C3-O1"],
+        samples,
+        fmt=["16"] * 2,
+        write_dir=tmp_path / "in",
+    )
+    first, *rest = (tmp_path / "in/r.hea").read_text().splitlines()
+    write(tmp_path / "in/r.hea", [f"{first} 23:07:00 2/3/89", *rest])
+    write(tmp_path / "in/r.txt", [label for _, label in epochs()])
+    assert stored(tmp_path / "in") == [NIGHT]
