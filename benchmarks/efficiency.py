@@ -27,7 +27,7 @@ from raysleep.data.store import Store
 from raysleep.io.locations import Location
 from raysleep.io.yaml_files import write_yaml
 from raysleep.search.space.spaces import ProbeSettings
-from raysleep.search.tune.objective import Objective
+from raysleep.search.tune.objective import BlockObjective
 from raysleep.training.assembly import build_encoder, default_augmentations, make_recipe
 from raysleep.training.process import keep_freed_memory
 from raysleep.training.recipe import Recipe
@@ -191,7 +191,7 @@ def _mean(runs: list[MlflowRun]) -> float:
 
 
 @cache
-def _data(folder: Path) -> tuple[Store, np.ndarray, Objective]:
+def _data(folder: Path) -> tuple[Store, np.ndarray, BlockObjective]:
     keep_freed_memory()
     store = Store.open(folder)
     split = split_subjects(store)
@@ -199,7 +199,7 @@ def _data(folder: Path) -> tuple[Store, np.ndarray, Objective]:
     train, validation = (
         MemoryBlocks(store, subjects) for subjects in (split.train, split.validation)
     )
-    return store, signals, Objective(train, validation, range(5), PROBE)
+    return store, signals, BlockObjective(train, validation, range(5), PROBE)
 
 
 def _train(folder: Path, baseline: bool, recipe: Recipe) -> MlflowRun:

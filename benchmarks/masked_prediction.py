@@ -21,7 +21,7 @@ from raysleep.data.store import Store
 from raysleep.methods.masked_prediction import MaskedPrediction, masked_error
 from raysleep.search.space.dotted_keys import changed
 from raysleep.search.space.loading import parse_assignments
-from raysleep.search.tune.objective import Objective
+from raysleep.search.tune.objective import BlockObjective
 from raysleep.stages import parse_stages
 from raysleep.training.assembly import make_recipe
 from raysleep.training.loop import Trainer
@@ -66,7 +66,7 @@ def main() -> None:
     split, channels = split_subjects(store, SPLIT), len(store.manifest.channels)
     train = MemoryBlocks(store, split.train)
     held_out = MemoryBlocks(store, split.test if options.test else split.validation)
-    objective = Objective(train, held_out, parse_stages("W,N3"), PROBE)
+    objective = BlockObjective(train, held_out, parse_stages("W,N3"), PROBE)
     values = {"method": "masked-prediction", "batch_size": 64, "steps": max(options.steps)}
     recipe = make_recipe(changed(values, parse_assignments(options.set)), quick=True)
     trainer = Trainer(recipe, channels)

@@ -19,7 +19,7 @@ from raysleep.methods import METHODS
 from raysleep.search.space.dotted_keys import changed
 from raysleep.search.space.loading import parse_assignments
 from raysleep.search.space.spaces import ProbeSettings
-from raysleep.search.tune.objective import Objective
+from raysleep.search.tune.objective import BlockObjective
 from raysleep.stages import parse_stages
 from raysleep.training.assembly import make_recipe
 from raysleep.training.loop import Trainer
@@ -33,7 +33,7 @@ CHANGES = {"fpt": {"normalisation": "epoch"}}
 COLUMNS = ("Method", "Encoder", "Seeds", "Mean", "Untrained", "Band power", "Rank", "Loss", "CPU s")
 
 
-def measure(recipe: Recipe, blocks: MemoryBlocks, channels: int, objective: Objective) -> dict:
+def measure(recipe: Recipe, blocks: MemoryBlocks, channels: int, objective: BlockObjective) -> dict:
     """One run's scores, its first and last losses, and its CPU time."""
     started = time.process_time()
     trainer = Trainer(recipe, channels)
@@ -61,7 +61,7 @@ def main() -> None:
     split, channels = split_subjects(store, SPLIT), len(store.manifest.channels)
     train = MemoryBlocks(store, split.train)
     held_out = MemoryBlocks(store, split.test if options.test else split.validation)
-    objective = Objective(train, held_out, parse_stages("W,N3"), PROBE)
+    objective = BlockObjective(train, held_out, parse_stages("W,N3"), PROBE)
     print(f"| {' | '.join(COLUMNS)} |\n{'|---' * len(COLUMNS)}|")
     for method in options.methods:
         values = {"method": method, "batch_size": 64, "steps": options.steps}

@@ -15,7 +15,7 @@ from raysleep.data.blocks import MemoryBlocks
 from raysleep.data.splits import split_subjects
 from raysleep.data.store import Store
 from raysleep.search.space.spaces import ProbeSettings
-from raysleep.search.tune.objective import Objective
+from raysleep.search.tune.objective import BlockObjective
 from raysleep.stages import parse_stages
 from raysleep.training.assembly import make_recipe
 from raysleep.training.precision import cpu_has_bfloat16
@@ -45,7 +45,7 @@ def main() -> None:
     store = Store.open(options.store)
     split = split_subjects(store)
     parts = MemoryBlocks(store, split.train), MemoryBlocks(store, split.validation)
-    objective = Objective(*parts, parse_stages(options.stages), ProbeSettings(train=1500))
+    objective = BlockObjective(*parts, parse_stages(options.stages), ProbeSettings(train=1500))
     print("| Recipe | float32 | bfloat16 | Difference (95% interval) |\n|---|---|---|---|")
     for name, values in RECIPES.items():
         scores: dict[str, list[float]] = {"float32": [], "bfloat16": []}

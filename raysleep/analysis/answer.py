@@ -199,7 +199,7 @@ def _steps_to_decide(search: SearchResults, comparison: Comparison | None) -> li
         reason = f"A verdict takes {FEWEST_SUBJECTS} scored subjects beside the test subjects."
         return [NextStep(f"{reason} Score more, and search again.")]
     more = next((step for step in SEED_STEPS if step > seeds), None)
-    is_open = comparison is not None and comparison.verdict == "no clear difference"
+    is_open = comparison is not None and (seeds == 1 or comparison.verdict == "no clear difference")
     is_alone = comparison is None and seeds == 1 and len(search.standings) > 1
     if more is None or not (is_open or (is_alone and not search.summary.left_out)):
         return []

@@ -15,15 +15,15 @@ from raysleep.data.splits import deal, shuffled
 from raysleep.evaluation.metrics.statistics import (
     FEWEST_SUBJECTS,
     Comparison,
+    CrossedError,
     compare,
-    crossed_error,
 )
 from raysleep.results.records import Verdict
 
 FOLDS = 5
 MOST_LEADERS = 24
 """The folds choose among so many recipes at most."""
-VERDICT_LEVEL = 0.02
+VERDICT_LEVEL = 0.04
 """Two-sided. It is strict, since the sampler and early stopping have seen every fold, and since a
 user may add seeds and look again."""
 SEED_STEPS = (3, 8, 16)
@@ -84,12 +84,12 @@ def detectable_gain(subjects: int, seeds: int) -> float | None:
     if subjects < FEWEST_SUBJECTS or seeds < 2:
         return None
     residual = RESIDUAL_SPREAD**2 / (subjects * seeds)
-    variances = [
+    variances = (
         2 * (SUBJECT_SPREAD**2 / subjects + residual),
         2 * (SEED_SPREAD**2 / seeds + residual),
-    ]
-    error, freedom = crossed_error(variances, (subjects, seeds))
-    return float(stats.t.isf([VERDICT_LEVEL / 2, 0.2], freedom).sum() * error)
+    )
+    spread = CrossedError(*variances, subjects, seeds)
+    return spread.reach(VERDICT_LEVEL / 2) + float(stats.norm.isf(0.2) * np.sqrt(sum(variances)))
 
 
 def describe_power(subjects: int, seeds: int) -> str:

@@ -249,7 +249,10 @@ def importance(search: SearchResults) -> DisplayFigure | None:
 
 
 def _baselines(axes: Axes, search: SearchResults, upright: bool = False) -> None:
-    for arm, score in search.summary.baselines.items():
+    scores = dict(search.summary.baselines)
+    if "spectral" in scores:  # With few labels, band power lies far below all else.
+        del scores["band_power"]
+    for arm, score in scores.items():
         colour, style = LINES[arm]
         (axes.axvline if upright else axes.axhline)(
             score, color=colour, linestyle=style, label=ARMS[arm]

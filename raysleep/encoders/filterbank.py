@@ -55,7 +55,7 @@ class FilterBank(nn.Module):
         self, channels: int, *, width: Width = 64, dim: Width = 64, dropout: Dropout = 0.0
     ) -> None:
         super().__init__()
-        self.dim = dim
+        self.channels, self.dim = channels, dim
         self.filters = nn.Parameter(wavelets(width))
         inputs, hidden = 2 * channels * width, 2 * width
         self.frames = nn.Sequential(nn.BatchNorm1d(inputs), nn.Linear(inputs, hidden), nn.GELU())

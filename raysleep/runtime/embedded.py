@@ -66,7 +66,8 @@ def check_system() -> None:
     if sys.platform == "win32":
         raise UserError(
             "This command trains through Ray, which raysleep does not run on Windows. Run it in "
-            "WSL 2 (`wsl --install`). `ingest`, `fit`, `predict`, `score` and `report` work here."
+            "WSL 2, the Windows Subsystem for Linux. `ingest`, `fit`, `predict`, `score` and "
+            "`report` need no Ray."
         )
 
 

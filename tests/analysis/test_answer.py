@@ -6,17 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from raysleep.analysis.cohort_size import cohort_notes, larger_shares
 
 import raysleep
-from raysleep.analysis.answer import answer
+from raysleep.analysis.answer import BETTER, answer
 from raysleep.analysis.recipes import describe_recipe
 from raysleep.data.splits import Split
+from raysleep.results.folder import SearchFolder
 from raysleep.results.records import Parameter
 from tests.analysis.searches import trial, write_search
 from tests.stores import tone_store
-
-BETTER = "Is it really better than the default?"
 
 
 def split(train, validation, test):
@@ -37,7 +35,8 @@ def search(tmp_path):
 def with_comparison(search, verdict, seeds):
     numbers = {"difference": 0.05, "interval": (0.01, 0.09), "people": 6, "seeds": seeds}
     tests = dict.fromkeys(["p_permutation", "p_wilcoxon", "p_seeds", "p_equivalence"], 0.03)
-    won = {"trial": 1, "validation": 1.0, "against_control": numbers | tests | {"verdict": verdict}}
+    won = {"trial": 1, "validation": 1.0, "seeds": tuple(range(seeds))}
+    won |= {"against_control": numbers | tests | {"verdict": verdict}}
     winner = search.summary.finalists[0].model_copy(update=won)
     search.summary = search.summary.model_copy(update={"promoted": (winner,)})
     return answer(search)
@@ -49,6 +48,8 @@ def with_comparison(search, verdict, seeds):
         ("better", 3, "Yes.", None),
         ("equivalent", 3, "No.", None),
         ("no clear difference", 3, "Not clearly.", "8"),
+        ("no clear difference", 8, "Not clearly.", "16"),
+        ("no clear difference", 16, "Not clearly.", None),
         ("equivalent", 1, "That is not known yet.", "3"),  # As version 0.1 stored it.
     ],
 )
@@ -72,21 +73,27 @@ def test_a_recipe_is_described_by_what_was_searched():
     )
 
 
-@pytest.mark.parametrize("subjects", range(18, 28))
-def test_the_suggested_shares_hold_out_six_subjects_each(subjects):
-    for assignment in larger_shares(subjects):
-        assert round(float(assignment.partition("=")[2]) * subjects) == 6
+@pytest.mark.parametrize(
+    ("subjects", "row"), [(10, "a gain of about"), (6, "no gain: that takes 6")]
+)
+def test_the_plan_says_how_small_a_gain_the_search_could_detect(cli, tmp_path, subjects, row):
+    store = tone_store(tmp_path / "store", subjects=subjects, epochs=20)
+    words = ("search", "auto", "--data", store.location, "--workspace", tmp_path, "--quick")
+    _, printed = cli(*words, "--dry-run", "--set", "task=simclr", "--set", "encoder=filterbank")
+    assert f"Can detect {row}" in printed
+    assert "split." not in printed
 
 
-def test_a_small_cohort_is_flagged_before_the_search_and_a_large_one_is_not(cli, tmp_path):
-    store = tone_store(tmp_path / "store", subjects=20, epochs=10)
-    words = ("search", "severity", "--data", store.location, "--workspace", tmp_path, "--quick")
-    _, printed = cli(*words, "--dry-run")
-    assert "too small to decide" in printed
-    advice = printed.partition("To hold out enough, add ")[2].splitlines()[0].removesuffix(".")
-    status, printed = cli(*words, "--dry-run", *advice.split())
-    assert (status, "too small" in printed) == (0, False)
-    assert "at least 18 scored subjects" in cohort_notes(split(20, 2, 2), scored=10)[0]
+def test_the_answer_counts_earlier_looks_at_the_same_test_subjects(search):
+    search, folder = raysleep.load_search(search.folder.location.path), search.folder.location
+    before = search.earlier_tests
+    other = Split(train=(), validation=(), test=("somebody else",))
+    for name, changes in {"a": {}, "b": {"split": other}, "c": {"fingerprint": "0"}}.items():
+        folder.copy_to(folder.parent / name)
+        record = search.record.model_copy(update={"created": "2000", **changes})
+        SearchFolder(folder.parent / name, search.folder.workspace).save_record(record)
+    warning = answer(raysleep.load_search(folder.path)).warnings[-1]
+    assert f"scored these test subjects {before + 1} other time" in warning
 
 
 def test_seed_noise_is_the_pooled_deviation_of_repeats_and_is_drawn(tmp_path):

@@ -42,14 +42,20 @@ def test_a_recipe_that_only_suits_the_subjects_who_chose_it_shows_no_gain():
     assert found.difference == pytest.approx(0)
 
 
-def test_the_interval_is_welchs_over_the_subjects_means_and_the_seeds_means():
+def test_the_interval_joins_those_of_t_tests_over_the_subjects_and_over_the_seeds():
     rng = np.random.default_rng(0)
     ours, theirs = rng.uniform(0.7, 0.8, (4, 9)), rng.uniform(0.6, 0.7, (4, 9))
     gaps = ours - theirs
-    welch = stats.ttest_ind(gaps.mean(axis=0), gaps.mean(axis=1) - gaps.mean(), equal_var=False)
     found = judged(ours, theirs)
-    assert found.interval == pytest.approx(welch.confidence_interval(found.confidence))
-    assert found.p_seeds == pytest.approx(welch.pvalue)
+
+    def reach(confidence):
+        tests = (stats.ttest_1samp(gaps.mean(axis=axis), 0) for axis in (0, 1))
+        return np.hypot(*(np.ptp(test.confidence_interval(confidence)) / 2 for test in tests))
+
+    assert found.interval == pytest.approx(
+        gaps.mean() + np.array([-1, 1]) * reach(found.confidence)
+    )
+    assert reach(1 - found.p_seeds) == pytest.approx(gaps.mean())
     assert decide(found, control_leads=False).decision == "better"
     assert decide(found, control_leads=True).decision == "unclear"
 

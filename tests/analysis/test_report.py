@@ -72,13 +72,15 @@ def test_two_choices_are_drawn_as_a_grid_of_mean_scores(tmp_path):
     assert axes.images[0].get_array().tolist() == [[0.1, 0.2], [0.3, 0.5]]
 
 
-def test_an_option_keeps_its_marker_and_a_budget_its_colour_throughout_a_picture(tmp_path):
+def test_each_trial_stands_at_its_last_score_in_its_options_marker_and_its_budgets_colour(tmp_path):
     curves = {"a": {3: 0.1}, "b": {3: 0.2, 9: 0.3}, "c": {3: 0.4, 9: 0.5}}
     trials = [trial(n, {"ratio": n / 4, "task": t}, curves[t]) for n, t in enumerate(curves)]
     parameters = {"ratio": Parameter(kind="uniform"), "task": Parameter(kind="choice")}
     along, ranked = plots.focus(Search(write_search(tmp_path, parameters, trials, (3, 9)))).axes
     dots = {dot.get_label(): dot for dot in (*along.collections, *ranked.collections)}
     shapes = {label: dot.get_paths()[0].vertices.tolist() for label, dot in dots.items()}
-    assert shapes["step 3, b"] == shapes["step 9, b"] != shapes["step 3, a"]
+    assert shapes["the full budget, b"] != shapes["the full budget, c"]
+    assert sorted(along.collections[n].get_offsets()[0, 1] for n in range(3)) == [0.1, 0.3, 0.5]
     colours = {label: dot.get_facecolor()[0, :3].tolist() for label, dot in dots.items()}
-    assert colours["step 3"] == colours["step 3, b"] != colours["step 9, b"]
+    assert colours["the full budget"] == colours["the full budget, b"]
+    assert colours["the full budget"] != colours["stopped at 33% of it, a"]

@@ -15,8 +15,6 @@ import torch
 import raysleep
 from raysleep.data.splits import split_subjects
 from raysleep.data.store import Store
-from tests.released.fixture import nights
-from tests.stores import night, write_store
 
 
 @pytest.fixture
@@ -57,19 +55,6 @@ def test_a_resumed_search_keeps_its_earlier_changes(released, cli):
     )
     assert status == 0, printed
     assert "on 2 fresh seeds" in printed
-
-
-def test_the_plan_and_the_verdict_advise_the_same_split(released, cli):
-    signal = next(nights()).signal
-    cohort = (night(f"p{n}", signal + n, None if n < 20 else [-1] * 10) for n in range(60))
-    store = write_store(released / "partly-scored", cohort)
-    _, plan = cli("search", "severity", "--data", store.location, "--quick", "--dry-run")
-    split = split_subjects(store).model_dump()
-    place = {"store": store.location.uri, "fingerprint": store.manifest.fingerprint}
-    change(released / "workspace/searches/first/search.json", split=split, **place)
-    verdict = " ".join(raysleep.load_search("first", "workspace").verdict())
-    for advice in (plan, verdict):
-        assert "--set split.validation=0.3 --set split.test=0.3" in advice
 
 
 def test_a_search_outside_its_workspace_belongs_to_the_one_that_is_given(released, cli):

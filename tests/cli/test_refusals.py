@@ -3,10 +3,13 @@
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
+import raysleep
 from raysleep.cli import COMMANDS
+from tests.plugins import Tiny
 from tests.stores import tone_store
 
 
@@ -99,3 +102,22 @@ def test_help_imports_nothing_heavy():
     code = "import sys, raysleep.cli as c; c.application(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"torch", "ray", "mlflow", "numpy", "pyarrow", "pydantic"} & set(loaded)
+
+
+@pytest.mark.parametrize("module", ["__main__", "made_in_a_cell"])
+def test_a_class_that_workers_cannot_import_is_refused_before_ray(module, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, SimpleNamespace(Mine=Tiny))
+    store = tone_store(tmp_path / "store")
+    space = {"encoder": f"{module}:Mine", "batch_size": 8}
+    with pytest.raises(raysleep.UserError, match=r"notebook.*'my_parts:Mine'"):
+        raysleep.run_search(space, data=store.location.path, workspace=tmp_path / "home")
+    assert not (tmp_path / "home/searches").exists()
+
+
+def test_a_registry_without_aliases_is_refused_before_the_first_trial(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_REGISTRY_URI", "databricks")
+    store = tone_store(tmp_path / "store")
+    words = ("search", "severity", "--quick", "--data", store.location, "--workspace", tmp_path)
+    status, printed = cli(*words, "--dry-run")
+    assert (status, "MLFLOW_REGISTRY_URI" in printed) == (2, True)
+    assert cli(*words, "--dry-run", "--promote", 0)[0] == 0

@@ -14,7 +14,7 @@ from raysleep.heads.features import amplitude, spectral
 from raysleep.heads.table import FeatureTable
 from raysleep.io.locations import Location
 from raysleep.search.space.spaces import ProbeSettings
-from raysleep.search.tune.objective import Objective
+from raysleep.search.tune.objective import BlockObjective
 from raysleep.staging.learner import Learner
 from raysleep.training.assembly import make_recipe
 from raysleep.training.session import pretrain_in_memory
@@ -72,7 +72,7 @@ def test_band_power_stays_under_0_9_and_pretraining_beats_the_untrained_encoder(
     store = simulate(Location.of(tmp_path))
     split, recipe = split_subjects(store), make_recipe({"batch_size": 64, "steps": 240}, quick=True)
     blocks = MemoryBlocks(store, split.train), MemoryBlocks(store, split.validation)
-    scorer = Objective(*blocks, range(5), ProbeSettings(train=1500))
+    scorer = BlockObjective(*blocks, range(5), ProbeSettings(train=1500))
     baselines = scorer.baselines(recipe, 1)
     assert 0.5 < baselines["band_power"] < 0.9
     score = scorer(pretrain_in_memory(recipe, store, split.train), "recording")["score"]

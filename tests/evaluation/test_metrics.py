@@ -94,14 +94,16 @@ def test_a_real_difference_or_equivalence_is_found(gain, verdict):
     assert compare(arm(rng, skill + gain, 3), arm(rng, skill, 3)).verdict == verdict
 
 
-def test_an_unclear_verdict_says_which_test_overruled_its_interval():
+def test_too_few_subjects_or_one_lucky_seed_leave_the_verdict_open():
     rng = np.random.default_rng(0)
-    few = compare(arm(rng, np.full(4, 0.9), 1), arm(rng, np.full(4, 0.5), 1))
-    assert str(few).endswith("but p = 0.12 over 4 subjects)")  # 2 of the 16 ways to swap.
+    few = compare(arm(rng, np.full(5, 0.9), 1), arm(rng, np.full(5, 0.5), 1))
+    assert (few.interval, few.verdict) == (None, "no clear difference")
+    assert str(few).endswith("on only 5 subjects)")
     good, poor = (arm(rng, np.full(12, skill), 1) for skill in (0.9, 0.5))
+    assert compare(good[:5], good[:5]).verdict == "no clear difference"
     lucky = compare(np.concatenate([good, poor], axis=1), np.concatenate([poor, poor], axis=1))
-    assert str(lucky).endswith("but p = 0.50 over 2 seeds)")  # t = 1, one degree of freedom.
-    assert "but" not in str(compare(good, poor)) + str(compare(good, good))
+    assert lucky.interval[0] < 0
+    assert lucky.p_seeds == pytest.approx(0.5, abs=0.01)  # t = 1, one degree of freedom.
 
 
 def test_latent_metrics_of_a_case_worked_by_hand():

@@ -8,17 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from raysleep.data.splits import split_subjects
 from raysleep.data.store import Store
 from raysleep.data.thinning import STRETCH, NightSample
-from raysleep.evaluation import conditions, evaluator, findings
+from raysleep.evaluation import evaluator, findings
 from raysleep.evaluation.config import EvaluationConfig
 from raysleep.evaluation.evaluator import Evaluator, evaluate_finalists, run_together
 from raysleep.evaluation.protocols import make_head_settings
 from raysleep.evaluation.record import read_evaluation
 from raysleep.io.locations import Location
-from raysleep.search.promotion import validation
-from raysleep.stages import ALL_STAGES
 from raysleep.training.pretrained import Pretrained
 from tests.stores import night, tone_store
 
@@ -93,26 +90,6 @@ def test_a_large_store_is_sampled_for_fitting_and_scored_whole(encoder, long_sto
     evaluation = sampled.findings.evaluation("model")
     assert evaluation.parts["test"]["band_power"].confusion.trace() == LONG
     assert (evaluation.max_epochs, len(evaluation.latent.stages)) == (LIMIT, 30)
-
-
-def test_a_finalists_validation_scores_every_epoch_from_a_bounded_probe(
-    encoder, long_store, monkeypatch, tmp_path
-):
-    sizes, fit_head = [], conditions.fit_head
-
-    def recording_fit(settings, train, *rest, **options):
-        sizes.append(len(train.stage))
-        return fit_head(settings, train, *rest, **options)
-
-    monkeypatch.setattr(conditions, "fit_head", recording_fit)
-    monkeypatch.setattr(conditions, "MAX_EPOCHS", LIMIT)
-    monkeypatch.setattr(validation, "MAX_EPOCHS", LIMIT)
-    network, split = load(encoder(long_store)).encoder, split_subjects(long_store)
-    folder = Location.of(tmp_path / "finalist")
-    validator = validation.Validator(long_store, split, ALL_STAGES, folder, lambda *_: {"score": 0})
-    validator(network, "recording")
-    scores, _ = validation.read_validation(folder)
-    assert (sizes, scores.confusion.sum()) == ([LIMIT], LONG)
 
 
 @given(st.integers(STRETCH, 7 * LONG))

@@ -6,9 +6,14 @@ from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from raysleep.heads.probe import cross_validated_score
+from raysleep.agreement import macro_f1
+from raysleep.heads.probe import cross_validate
 
 SUBJECTS = np.repeat(list("abcd"), 30)
+
+
+def cross_validated_score(*arguments, folds):
+    return macro_f1(cross_validate(*arguments, folds).total())
 
 
 def test_with_a_fold_for_each_subject_the_score_is_scikit_learns():

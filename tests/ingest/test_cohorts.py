@@ -286,7 +286,8 @@ def test_a_file_that_is_named_a_hypnogram_and_holds_no_stages_is_an_error(lab):
 def test_a_likely_hypnogram_that_is_left_unused_is_named(lab):
     write_edf(lab / "a.edf")
     write_lines(lab / "from Anna.txt")
+    write_lines(lab / "from Ben.txt")
     write_lines(lab / "a_v2.mat")
     write_lines(lab / "readme.txt", ["Recorded in spring."])
     assert lab.scored() == []
-    assert "pair with no recording: a_v2.mat, from Anna.txt." in lab.printed
+    assert "pair with no recording: a_v2.mat, from Anna.txt, from Ben.txt." in lab.printed

@@ -30,12 +30,13 @@ def draw(method, batch, seed=0):
 
 @each_pair
 def test_a_step_gives_scalars_and_a_finite_gradient_to_every_parameter(name, encoder):
-    method, batch = small.method(name, encoder, channels=2), small.epochs(2, channels=2)
+    rows = 4 if name == "night-contrast" else 2  # One pair has nothing to be contrasted with.
+    method, batch = small.method(name, encoder, channels=2), small.epochs(rows, channels=2)
     views = draw(method, batch)
     metrics = small.step(method, views)
 
-    assert torch.equal(batch, small.epochs(2, channels=2))
-    assert all(len(view) == 2 for view in views)
+    assert torch.equal(batch, small.epochs(rows, channels=2))
+    assert all(len(view) == rows for view in views)
     assert all(value.shape == () and value.isfinite() for value in metrics.values())
     assert all(p.grad.isfinite().all() for p in method.parameters() if p.requires_grad)
     assert next(method.encoder.parameters()).grad.any()

@@ -87,3 +87,18 @@ def test_the_files_mark_the_papers_figures_and_keep_a_users_text_as_text(
     for text in ("=1+&lt;b&gt;$x$ (yours)", "SIMULATED", "It has no source.", "Ours is small."):
         assert text in page
     assert "The paper reads 2 channels, and this store has 1." in result.differences
+
+
+def test_each_seed_can_test_other_subjects_and_one_seed_gets_no_verdict(
+    prepared, table_file, run_here, no_figures
+):
+    changes = {"folds": None, "rotate": True, "seeds": 2, "against": "Band power"}
+    rotated = prepared(table_file(), changes=changes, **ONE_ROW)
+    first, second = (set(split.test) for split in rotated.plan.splits)
+    assert first.isdisjoint(second)
+    row = run_here(rotated).table.row(0, named=True)
+    assert (row["test_subjects"], row["folds"], row["seeds"]) == (len(first | second), 1, 2)
+    assert row["verdict"] == "no clear difference"
+    alone = run_here(prepared(table_file(), changes=changes | {"seeds": 1}, **ONE_ROW))
+    row = alone.table.row(0, named=True)
+    assert (row["verdict"], row["difference_low"]) == ("not judged on one seed", None)

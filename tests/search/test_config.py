@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 
 from raysleep.errors import UserError
 from raysleep.search.config import SearchConfig, parse_duration
-from raysleep.search.space.loading import parse_assignments
+from raysleep.search.resume import resumed_config
+from raysleep.search.space.loading import load_space, parse_assignments
+from tests.analysis.searches import write_search
 
 SPACE = {"recipe": {"steps": 9}, "search": {"optimiser.lr": {"loguniform": (1e-5, 1e-2)}}}
 plain = st.none() | st.booleans() | st.integers(-(10**9), 10**9) | st.floats(-1e30, 1e30)
@@ -62,3 +64,13 @@ def test_a_duration_may_be_text_seconds_or_a_timedelta():
         assert parse_duration("--time-budget", duration) == 5400
     with pytest.raises(UserError, match="--time-budget is '-3'"):
         parse_duration("--time-budget", -3)
+
+
+def test_a_search_resumes_with_the_shipped_space_as_it_was_and_only_the_new_changes(tmp_path):
+    then = load_space("auto", {"objective": "probe", "task": ["simclr", "fpt"]}, quick=True)
+    stored = then.model_dump(mode="json", exclude={"objective"})
+    request = SearchConfig(space="auto", data="store", quick=True).model_dump(mode="json")
+    folder = write_search(tmp_path, {}, [], space=stored, request=request, quick=True)
+    assert resumed_config(folder, SearchConfig(space="auto")).load_space() == then
+    more = resumed_config(folder, SearchConfig(space="auto", trials=30)).load_space()
+    assert more.model_dump() == then.model_dump() | {"trials": 30}

@@ -1,9 +1,12 @@
 import numpy as np
+import pytest
 
 from raysleep.data.blocks import MemoryBlocks
-from raysleep.search.space.spaces import ProbeSettings
-from raysleep.search.tune.objective import BlockSample, Objective
-from raysleep.training.assembly import make_recipe
+from raysleep.heads.features import Embedding
+from raysleep.search.space.spaces import ProbeSettings, Space
+from raysleep.search.tune.objective import BlockObjective, BlockSample, NightObjective
+from raysleep.training.assembly import build_encoder, make_recipe
+from raysleep.training.loop import Diverged
 from tests.stores import numbered_store, tone_store
 
 
@@ -26,6 +29,24 @@ def test_band_power_reads_tones_that_lie_in_different_bands(tmp_path):
         MemoryBlocks(store, store.subjects[4:]),
     )
     recipe = make_recipe({"encoder": {"name": "tests.plugins:Tiny", "fault": "collapse"}})
-    baselines = Objective(train, validation, [0, 1, 2], ProbeSettings()).baselines(recipe, 1)
+    baselines = BlockObjective(train, validation, [0, 1, 2], ProbeSettings()).baselines(recipe, 1)
     assert baselines["band_power"] > 0.95
     assert baselines["untrained"] < 0.2
+
+
+@pytest.mark.parametrize("objective", ["probe", "gain"])
+def test_each_given_subject_is_scored_on_a_bounded_sample_and_no_other_is_read(tmp_path, objective):
+    store = tone_store(tmp_path, subjects=5, epochs=300)
+    (sealed,) = store.recordings(["p4"])
+    (store.location / sealed.file).remove()
+    space = Space(objective=objective, probe=ProbeSettings(train=100, validation=100))
+    scorer = NightObjective(store, store.subjects[:4], range(5), space)
+    encoder = build_encoder(make_recipe({"encoder": "filterbank"}, quick=True), 1)
+    tally, _ = scorer.tally(Embedding(encoder, "recording"))
+    assert {name: own.sum() for name, own in tally.items()} == dict.fromkeys(
+        store.subjects[:4], 120
+    )
+    assert scorer(encoder, "recording")["score"] > 0.6
+    encoder.filters.data[0] = np.nan
+    with pytest.raises(Diverged):
+        scorer(encoder, "recording")

@@ -6,7 +6,7 @@ import pytest
 from raysleep.evaluation.record import Scores
 from raysleep.io.documents import write_document
 from raysleep.io.locations import Location
-from raysleep.search.promotion.finalists import choose_contenders, compare_with_control
+from raysleep.search.promotion.finalists import choose_contenders, leading_trials
 from raysleep.search.space.loading import resolve_space
 from tests.analysis.searches import trial
 
@@ -91,22 +91,23 @@ def test_a_candidate_that_fails_or_collapses_on_a_fresh_seed_is_left_out_with_it
     }
 
 
-def seeds_with(*hits):
-    """For each seed, the scores of eight subjects with about that many of 100 epochs right."""
-
-    def confusion(right):
-        return np.pad([[right, 100 - right], [100 - right, right]], (0, 3))
-
-    return [Scores.of({f"p{n}": confusion(right + n % 2) for n in range(8)}) for right in hits]
-
-
-def test_one_seed_never_shows_that_a_recipe_is_better():
-    comparison = compare_with_control(seeds_with(90), seeds_with(60), rivals=1)
-    assert comparison.p_permutation < 0.01
-    assert comparison.verdict == "no clear difference"
+def test_a_folds_choice_is_retrained_too_and_is_kept_only_if_it_ranks_among_the_best(root):
+    trials = [tried(n, 0.1 * (n + 1), {9: 0.9 - 0.1 * n}) for n in range(4)]
+    shortlist = choose_contenders(SPACE, trials, root, SPACE.confirmations, also={3})
+    for contender, hits in zip(shortlist.contenders, (5, 7, 6, 9), strict=True):
+        validated(contender, [hits, hits])
+    shortlist.rank({})
+    shortlist.keep_best(SPACE.promote)
+    assert [one.name for one in shortlist.contenders] == ["trial-003", "trial-000", "control"]
 
 
-def test_a_gain_must_be_clearer_the_more_finalists_had_a_chance():
-    ours, control = seeds_with(67, 70, 74), seeds_with(60, 60, 60)
-    verdicts = [compare_with_control(ours, control, rivals).verdict for rivals in (1, 4)]
-    assert verdicts == ["better", "no clear difference"]
+def test_folds_choose_among_completed_recipes_with_their_repeats_but_not_the_control():
+    repeat = tried(4, 0.2, {9: 0.5})
+    trials = [
+        tried(0, CONTROL_RATE, {9: 0.9}),
+        tried(1, 0.1, {3: 0.9}, status="stopped"),
+        tried(2, 0.2, {9: 0.6}),
+        tried(3, 0.3, {9: 0.9}, collapsed=True),
+        repeat.model_copy(update={"recipe": {**repeat.recipe, "seed": 1}, "repeat_of": 2}),
+    ]
+    assert leading_trials(SPACE, trials) == {2: [2, 4]}

@@ -7,6 +7,7 @@ import pytest
 from ray.tune.schedulers import ASHAScheduler
 
 from raysleep.curves import CurvePoint
+from raysleep.search.space.spaces import Space
 from raysleep.search.tune.scheduler import TrialScheduler
 from raysleep.search.tune.trial_store import TrialStore
 from tests.analysis.searches import trial, write_search
@@ -27,10 +28,10 @@ def test_every_decision_is_that_of_rays_asha_even_after_resuming(tmp_path, reduc
         live.append(SimpleNamespace(trial_id=str(number), config={"assignment": assignment}))
         oracle.on_trial_add(None, live[-1])
 
-    ours = TrialScheduler(store, reduction)
+    ours = TrialScheduler(store, Space(reduction=reduction))
     while live:
         if rng.random() < 0.1:  # A resumed search has only the trial store to go by.
-            ours = TrialScheduler(store, reduction)
+            ours = TrialScheduler(store, Space(reduction=reduction))
         running = live[rng.integers(len(live))]
         curve = store.trials[running.config["assignment"].trial].curve
         rung, score = len(curve), round(rng.random(), 1)  # So coarse that many scores tie.

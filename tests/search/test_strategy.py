@@ -35,7 +35,7 @@ def run(folder, space, timing, reports=math.inf):
     """Go on with the search in `folder`, with reports in a random order, until it is killed."""
     store, rng = TrialStore(folder, folder.record(), lambda *_: None), np.random.default_rng(timing)
     searcher = TrialSearcher(store, space, lambda recipe: None, store.record.concurrency)
-    scheduler, live, started = TrialScheduler(store, space.reduction), {}, 0
+    scheduler, live, started = TrialScheduler(store, space), {}, 0
     while reports > 0:
         while isinstance(config := searcher.suggest(str(started)), dict):
             live[str(started)], started = config["assignment"], started + 1
@@ -120,4 +120,5 @@ def test_a_search_of_the_first_release_keeps_its_split_score_and_strategy():
         assert (space.noise_aware, space.probe.folds, space.split.cover_stages) == (False, 1, False)
         assert space.model_dump() == stored_space(stored).model_dump()
         stored = space.model_dump(mode="json")
-    assert config.resuming(request, load_space("severity").model_dump()) == config
+    today = load_space("severity")
+    assert config.resuming(request, today.model_dump()).load_space() == today

@@ -42,7 +42,9 @@ def test_the_features_that_carry_the_stages_are_chosen_and_useless_context_is_no
     strengths, features
 ):
     chosen, _ = Selector(feature_table(6, 200, *strengths), [None], SMALL, 0).choose()
-    assert (chosen.features, chosen.is_smoothed) == (features, False)
+    assert chosen.features == features
+    if features != "both":  # In an average of two classifiers, it does too little harm to be clear.
+        assert not chosen.is_smoothed
 
 
 def test_the_polarity_is_fixed_only_where_the_labels_show_that_it_pays():

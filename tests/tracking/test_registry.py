@@ -39,21 +39,22 @@ def test_the_champion_moves_only_on_better_evidence_from_the_same_data(
     workspace = Workspace.find(tmp_path / "workspace")
     tracker = connect(workspace)
 
-    def enter(name, data, validation, *flags):
+    def enter(name, data, validation, *flags, budget="full"):
         if not (tmp_path / name).exists():
             evaluate(encoder(data, f"{name}-encoder"), data, *flags, out=name)
         folder = Location.of(tmp_path / name)
         run = log_evaluation(tracker, folder, name, {})
-        version = register(run, folder, {"validation": str(validation)})
+        version = register(run, folder, {"validation": str(validation), "budget": budget})
         return version.uri, champion_uri(tracker, "raysleep")
 
     first, second = "models:/raysleep/1", "models:/raysleep/2"
     assert enter("a", real, 0.5) == enter("a", real, 0.5) == (first, first)
     assert enter("better", real, 0.6) == (second, second)
     assert enter("worse", real, 0.55)[1] == second
+    assert enter("quick", real, 0.7, budget="quick")[1] == second
     assert enter("other-stages", real, 0.9, "--stages", "W,N3")[1] == second
     assert enter("simulated", store, 0.99) == ("models:/raysleep-simulated/1", second)
-    assert len(tracker.client.search_runs([tracker.experiment_id])) == 5
+    assert len(tracker.client.search_runs([tracker.experiment_id])) == 6
 
     night = next(real.nights())
     np.save(tmp_path / "in.npy", np.concatenate([night.signal, 0 * night.signal[:1]]))

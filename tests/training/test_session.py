@@ -42,6 +42,8 @@ def same(one, other):
 @pytest.mark.parametrize("method", METHODS.entries)
 def test_a_resumed_run_ends_with_the_weights_of_an_unbroken_one(job, tmp_path, method):
     values = {"method": method, "batch_size": 4, "steps": 3, "optimiser": {"schedule": "cosine"}}
+    if method in ("night-contrast", "neighbour-regression"):
+        values["batch_size"] = 16
     unbroken = train(job(tmp_path / "a", **values), 3)
     resumed = train(job(tmp_path / "b", **values), 1, 3)
     assert same(unbroken.trainer.method, resumed.trainer.method)

@@ -1,11 +1,12 @@
 """Uncertainty over subjects: epochs of one subject are not independent, and subjects are."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, special, stats
 
 from raysleep.agreement import macro_f1
 from raysleep.settings import Settings
@@ -132,16 +133,19 @@ def compare(ours: np.ndarray, theirs: np.ndarray, level: float = LEVEL) -> Compa
         interval = bootstrap(
             subjects, lambda counts: gap(pooled(counts, ours), pooled(counts, theirs))
         )
-        p_equivalence = tost(by_subject.mean(), stats.sem(by_subject), subjects - 1)
+        p_equivalence = tost(by_subject)
     elif subjects >= FEWEST_SUBJECTS:
         jackknife = gap(ours.sum(axis=0) - ours, theirs.sum(axis=0) - theirs)
         by_seed = macro_f1(ours.sum(axis=0)) - macro_f1(theirs.sum(axis=0))
-        variances = (subjects - 1) * jackknife.var(), by_seed.var(ddof=1) / seeds
-        error, freedom = crossed_error(variances, (subjects, seeds))
-        reach = float(stats.t.isf(level / 2, freedom)) * error
+        spread = CrossedError(
+            (subjects - 1) * jackknife.var(), by_seed.var(ddof=1) / seeds, subjects, seeds
+        )
+        reach = spread.reach(level / 2)
         interval = (max(-1.0, difference - reach), min(1.0, difference + reach))
-        p_seeds = float(2 * stats.t.sf(abs(difference) / error, freedom))
-        p_equivalence = tost(difference, error, freedom)
+        p_seeds, p_equivalence = (
+            2 * spread.tail(abs(difference)),
+            spread.tail(MARGIN - abs(difference)),
+        )
 
     verdict: Literal["better", "worse", "equivalent", "no clear difference"]
     if _excludes_zero(interval) and p_permutation < LEVEL:
@@ -163,21 +167,39 @@ def compare(ours: np.ndarray, theirs: np.ndarray, level: float = LEVEL) -> Compa
     )
 
 
-def crossed_error(variances: Sequence[float], counts: Sequence[int]) -> tuple[float, float]:
-    """The standard error of a mean over subjects and seeds, and its degrees of freedom.
+@dataclass(frozen=True)
+class CrossedError:
+    """The uncertainty of a mean over subjects and seeds, from its variance over each alone.
 
-    Each variance is that of the mean, had only the subjects or only the seeds been drawn. Adding
-    them counts the residual twice, which errs on the safe side. This is the min F′ of Clark (1973),
-    The language-as-fixed-effect fallacy, doi:10.1016/S0022-5371(73)80014-3.
+    Each part has its own t. That keeps the level however few the seeds are, which Welch's pooled
+    degrees of freedom do not: Banerjee (1960), Approximate confidence interval for linear
+    functions of means of k populations when the population variances are not equal, Sankhyā 22.
+    Both parts hold the residual, which errs on the safe side.
     """
-    parts = np.maximum(variances, 1e-24)
-    freedom = parts.sum() ** 2 / (parts**2 / np.subtract(counts, 1)).sum()
-    return float(np.sqrt(parts.sum())), float(freedom)
+
+    over_subjects: float
+    over_seeds: float
+    subjects: int
+    seeds: int
+
+    def reach(self, tail: float) -> float:
+        """How far the mean errs upwards with at most this chance."""
+        quantiles = special.stdtrit([self.subjects - 1, self.seeds - 1], tail)
+        return float(np.sqrt(np.square(quantiles) @ [self.over_subjects, self.over_seeds]))
+
+    def tail(self, distance: float) -> float:
+        """The inverse of `reach`: a one-sided p-value."""
+        if distance <= 1e-12:
+            return 0.5
+        if self.reach(1e-12) <= distance:
+            return 1e-12
+        return float(optimize.brentq(lambda tail: self.reach(tail) - distance, 1e-12, 0.5))
 
 
-def tost(difference: float, error: float, freedom: float) -> float:
-    """Two one-sided t-tests that a difference lies within ±MARGIN."""
-    return float(stats.t.sf((MARGIN - abs(difference)) / max(error, 1e-12), freedom))
+def tost(differences: np.ndarray) -> float:
+    """Two one-sided t-tests that the mean lies within ±MARGIN."""
+    error = max(stats.sem(differences), 1e-12)
+    return float(stats.t.sf((MARGIN - abs(differences.mean())) / error, len(differences) - 1))
 
 
 def _swaps(subjects: int) -> np.ndarray:
