@@ -1,11 +1,13 @@
 """How often is the verdict wrong, and how often does it find a true gain?
 
-    python -m benchmarks.verdict [--searches 1000] [--data varied ucddb]
+    python -m benchmarks.verdict [--searches 1000] [--data varied ucddb noisy]
 
 The sampler, the scheduler, the choice by fold and the verdict are the product's own. The scores are
 simulated, with the spreads of the better half of the recipes that `benchmarks.replay.record` has
-trained. All 48 recipes are equally good, but each suits some subjects, as its neighbours do. For
-the power, the control's fresh seeds score 0.03 less. A user who is told to add seeds does so.
+trained, or with the `noisy` seeds that a search's plan assumes.
+
+All 48 recipes are equally good, but each suits some subjects, as its neighbours do. For the power,
+the control's fresh seeds score 0.03 less. A user who is told to add seeds does so.
 """
 
 import argparse
@@ -16,7 +18,15 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.replay.simulator import Curves, MemoryTrialStore, run_trials
-from raysleep.analysis.cross_fitting import SEED_STEPS, choose_by_fold, cross_fit, decide
+from raysleep.analysis.cross_fitting import (
+    RESIDUAL_SPREAD,
+    SEED_SPREAD,
+    SEED_STEPS,
+    SUBJECT_SPREAD,
+    choose_by_fold,
+    cross_fit,
+    decide,
+)
 from raysleep.results.records import Trial
 from raysleep.search.promotion.finalists import leading_trials
 from raysleep.search.space.loading import resolve_space
@@ -169,7 +179,7 @@ def one_search(space: Space, world: World) -> dict[str, bool]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--searches", type=int, default=1000)
-    parser.add_argument("--data", nargs="*", default=["varied", "ucddb"])
+    parser.add_argument("--data", nargs="*", default=["varied", "ucddb", "noisy"])
     parser.add_argument(
         "--first", type=int, default=10_000, help="lower seeds served to set the level"
     )
@@ -177,10 +187,12 @@ def main() -> None:
     dedicate_process(1)
     values = resolve_space(SPACE, {}, quick=False).model_dump()
     for data in arguments.data:
-        parts = [better_half(Curves.read(data), part) for part in ("train", "validation")]
-        spreads = Spreads.of(np.concatenate(parts, axis=2))
+        spreads = Spreads(SUBJECT_SPREAD, SEED_SPREAD, RESIDUAL_SPREAD)
+        if data != "noisy":
+            parts = [better_half(Curves.read(data), part) for part in ("train", "validation")]
+            spreads = Spreads.of(np.concatenate(parts, axis=2))
+            print(f"\nAdvantage on subjects that pretraining saw: {describe_exposure(*parts)}")
         print(f"\n{data}: " + ", ".join(f"{name} {sd:.3f}" for name, sd in vars(spreads).items()))
-        print(f"Recipes' advantage on subjects that pretraining saw: {describe_exposure(*parts)}")
         for scored in COHORTS:
             rows = []
             for seed in range(arguments.first, arguments.first + arguments.searches):

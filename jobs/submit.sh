@@ -16,7 +16,7 @@ import os, sys, yaml
 
 with open(sys.argv[1]) as file:
     environment = yaml.safe_load(file) or {}
-prefixes = ("RAYSLEEP_", "MLFLOW_TRACKING_", "MLFLOW_WORKSPACE", "DATABRICKS_")
+prefixes = ("RAYSLEEP_", "MLFLOW_TRACKING_", "MLFLOW_REGISTRY_", "MLFLOW_WORKSPACE", "DATABRICKS_")
 passed = {name: value for name, value in os.environ.items() if name.startswith(prefixes)}
 environment["env_vars"] = {**environment.get("env_vars", {}), **passed}
 yaml.safe_dump(environment, sys.stdout)

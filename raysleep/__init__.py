@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from raysleep.api.doctor import doctor
     from raysleep.api.embed import embed
     from raysleep.api.evaluate import evaluate
+    from raysleep.api.export import export
     from raysleep.api.fetch_cohort import fetch_cohort
     from raysleep.api.fit import fit
     from raysleep.api.ingest_recordings import ingest_recordings
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from raysleep.api.reproduce import reproduce
     from raysleep.api.run_search import run_search
     from raysleep.api.score import score
+    from raysleep.api.simulate import simulate
     from raysleep.api.status import status
     from raysleep.augment import Augmentation, list_augmentations, make_augmentation
     from raysleep.encoders.ready.contract import ReadyModel
@@ -55,6 +57,7 @@ __all__ = [
     "doctor",
     "embed",
     "evaluate",
+    "export",
     "fetch_cohort",
     "fit",
     "gather",
@@ -69,6 +72,7 @@ __all__ = [
     "reproduce",
     "run_search",
     "score",
+    "simulate",
     "status",
 ]
 

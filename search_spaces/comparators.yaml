@@ -13,6 +13,7 @@ search:
     options:
       mae:
         set:
+          encoder: {name: spectrogram-transformer, readout: bands}
           method: mae
           optimiser: {name: adamw, lr: 1.5e-4, weight_decay: 0.05, schedule: cosine, warmup: 0.05}
         search:
@@ -20,6 +21,7 @@ search:
           method.target: [normalised, raw]
       simmim:
         set:
+          encoder: {name: spectrogram-transformer, readout: bands}
           method: simmim
           optimiser: {name: adamw, lr: 5e-5, weight_decay: 0.05, warmup: 0.0125, clip: 5}
         search:
@@ -27,6 +29,7 @@ search:
           method.cell: [2, 1]
       data2vec:
         set:
+          encoder: {name: spectrogram-transformer, readout: bands}
           method: {name: data2vec, momentum: 0.993}  # The paper's 0.9998 is for 500,000 steps.
           optimiser: {name: adamw, lr: 2.5e-4, weight_decay: 0.05, schedule: cosine, warmup: 0.0125, clip: 3}
         search:

@@ -79,7 +79,7 @@ def evaluate(
         class_weights: Weigh each stage by the inverse of its frequency when fitting the head.
         stages: Score only these sleep stages, as in `W,N3`. Default: all five. In Python, a list
             will do.
-        against: Also compare the model with this other model.
+        against: Also compare the model with this other model, as its control.
         folds: Cross-validate over the subjects in this many folds.
         pretrain_per_fold: With `folds`, pretrain the recipe anew in each fold: in parallel if a Ray
             cluster is there, and otherwise in this process.

@@ -65,7 +65,7 @@ def fetch_cohort(
     if cohort != "sleep-edf":
         raise unknown("cohort", cohort, ["sleep-edf"])
     if not 1 <= people <= sleep_edf.SUBJECTS:
-        raise UserError(f"--people is {people}. Give 1 to {sleep_edf.SUBJECTS}.")
+        raise UserError(f"--subjects is {people}. Give 1 to {sleep_edf.SUBJECTS}.")
     settings = IngestSettings(
         Location.of(out),
         channel_names(channels or "Fpz-Cz"),

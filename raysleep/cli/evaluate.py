@@ -8,8 +8,8 @@ from raysleep.cli.flags import Flag, flags_of
     "evaluate",
     "model",
     protocols=Flag("NAME", ("--protocol",), repeats=True),
-    against=Flag("MODEL"),
-    label_people=Flag("1,2,5"),
+    against=Flag("MODEL", ("--control", "--against")),
+    label_people=Flag("1,2,5", ("--label-subjects", "--label-people")),
     label_samples=Flag("50,340,1"),
     maps=Flag("pca,tsne,umap"),
 )

@@ -38,10 +38,13 @@ USUAL = {
     "band": Flag("LOW HIGH"),
     "channels": Flag("NAME", ("--channel",), repeats=True),
     "data": Flag("STORE", repeats=True),
+    "other_people": Flag(names=("--other-subjects", "--other-people")),
     "out": Flag("FOLDER"),
+    "people": Flag(names=("--subjects", "--people")),
     "ready": Flag("NAME", repeats=True),
     "set": Flag("KEY=VALUE", repeats=True),
     "stages": Flag("W,N3"),
+    "subjects": Flag(names=("--subjects", "--people")),
     "test_data": Flag("STORE"),
     "trim_wake": Flag("MINUTES"),
     "workers_per_trial": Flag(names=("--workers-per-trial", "--workers")),
@@ -123,10 +126,3 @@ WorkspaceFlag = Annotated[
         help="Keep results in this folder. Default: RAYSLEEP_HOME, else ~/raysleep_results.",
     ),
 ]
-Model = Annotated[
-    str,
-    typer.Argument(
-        help="Name the model by its folder, or by an MLflow URI such as models:/raysleep@champion."
-    ),
-]
-Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]

@@ -12,7 +12,7 @@ from raysleep.settings import Settings
 Seen = dict[str, tuple[str, ...]]
 """Subjects by name, with their recordings' digests, which outlast a renaming."""
 
-NAMESAKES = "If they are other subjects under the same names, add --other-people."
+NAMESAKES = "If they are other subjects under the same names, add --other-subjects."
 
 
 class Provenance(Settings):
@@ -72,7 +72,7 @@ def refuse_known(known: set[str], held_out: Iterable[str], claim: str, fix: str)
 
 
 def refuse_tested(known: set[str], tested: Iterable[str], fix: str) -> None:
-    """`refuse_known` for the test subjects of a command that has `--other-people`."""
+    """`refuse_known` for the test subjects of a command that has `--other-subjects`."""
     claim = "The model was trained on {} of the subjects to be tested"
     refuse_known(known, tested, claim, f"{fix} {NAMESAKES}")
 

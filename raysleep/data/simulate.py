@@ -46,6 +46,10 @@ def simulate(
     """Write a store of simulated nights into a new or empty folder."""
     cohort = simulated_nights(people, nights, hours, channels, seed, varied)
     check_empty(out)
+    return write_store(out, cohort, channels)
+
+
+def write_store(out: Location, cohort: Iterator[Night], channels: int) -> Store:
     entries = tuple(write_night(out, night) for night in cohort)
     manifest = Manifest(channels=channel_names(channels), simulated=True, recordings=entries)
     write_manifest(out, manifest)
@@ -65,6 +69,8 @@ def simulated_nights(
     people: int, nights: int, hours: float, channels: int, seed: int, varied: bool = False
 ) -> Iterator[Night]:
     """The cohort's nights, made one at a time. Its size is checked at once."""
+    if min(people, nights, channels) < 1 or seed < 0:
+        raise UserError("--subjects, --nights and --channels start at 1, and --seed at 0.")
     if not HOURS[0] <= hours <= HOURS[1]:
         raise UserError(f"--hours is {hours:g}. A night lasts {HOURS[0]} to {HOURS[1]} hours.")
     epochs = round(hours * 3600 / EPOCH_SECONDS)

@@ -18,7 +18,7 @@ frequency by its own would erase what tells the stages apart."""
 
 
 class SpectrogramTransformer(nn.Module):
-    """A Vision Transformer over patches of the log spectrogram, averaged over the patches.
+    """A Vision Transformer over patches of the log spectrogram.
 
     NeuroNet's paper runs MAE, SimMIM and Data2Vec on such a network and gives no sizes, so these
     are ours: Hann windows of 2.56 s, 0.64 s apart, and NeuroNet-T's Transformer.
@@ -27,12 +27,14 @@ class SpectrogramTransformer(nn.Module):
         channels: The number of input channels.
         patch_bins: A patch's height, in frequency bins of 0.39 Hz.
         patch_frames: A patch's length, in windows.
-        dim: The length of a token and of the embedding.
+        dim: The length of a token.
         depth: The number of Transformer blocks.
         heads: The number of attention heads.
+        readout: The embedding is the `mean` of all tokens, as for an image. With `bands` it is
+            each frequency band's mean over time, which keeps the shape of the spectrum.
 
     Shape:
-        `(batch, channels, 3000)` to `(batch, dim)`.
+        `(batch, channels, 3000)` to `(batch, dim)`, or `(batch, 128 / patch_bins × dim)` by bands.
 
     Example:
         >>> encoder = SpectrogramTransformer(1, dim=32, depth=1)
@@ -56,11 +58,13 @@ class SpectrogramTransformer(nn.Module):
         dim: Width = 512,
         depth: Depth = 4,
         heads: Depth = 8,
+        readout: Literal["mean", "bands"] = "mean",
     ) -> None:
         super().__init__()
         check_heads(heads, dim=dim)
-        self.channels, self.dim = channels, dim
+        self.channels, self.width = channels, dim
         self.grid = (BINS // patch_bins, FRAMES // patch_frames)
+        self.dim = dim * self.grid[0] if readout == "bands" else dim
         self.patch_count = self.grid[0] * self.grid[1]
         self.patch_size = channels * patch_bins * patch_frames
         self.transform = ShortTimeFourier(HOP, tapered=True)
@@ -71,7 +75,8 @@ class SpectrogramTransformer(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         tokens = self.positions(self.embed(self.patches(x)))
-        return self.attend(tokens)[:, 1:].mean(dim=1)
+        groups = self.attend(tokens)[:, 1:].unflatten(1, (self.dim // self.width, -1))
+        return groups.mean(dim=2).flatten(1)
 
     def patches(self, x: Tensor) -> Tensor:
         """`(batch, channels, 3000)` to `(batch, patches, patch_size)`, the lowest band first."""

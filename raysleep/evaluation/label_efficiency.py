@@ -30,7 +30,7 @@ def draw_labels(table: FeatureTable, subjects: int | None, samples: float, seed:
     rng = np.random.default_rng(seed)
     everyone, stages = sorted(set(table.subject[table.scored])), set(table.stage[table.scored])
     if subjects is not None and subjects > len(everyone):
-        raise UserError(f"--label-people is {subjects}, but only {len(everyone)} train the head.")
+        raise UserError(f"--label-subjects is {subjects}, but only {len(everyone)} train the head.")
     if 1 < samples < len(stages):
         raise UserError(f"--label-samples is {samples:g}, too few for {len(stages)} stages.")
     for _ in range(ATTEMPTS):
@@ -40,7 +40,7 @@ def draw_labels(table: FeatureTable, subjects: int | None, samples: float, seed:
         if len(firsts) == len(stages):
             count = max(len(stages), round(samples * len(rows)) if samples <= 1 else int(samples))
             return np.concatenate([rows[firsts], np.delete(rows, firsts)])[:count]
-    raise UserError(f"Found no {subjects} subjects who have every stage. Raise --label-people.")
+    raise UserError(f"Found no {subjects} subjects who have every stage. Raise --label-subjects.")
 
 
 def fit_on_labels(

@@ -17,9 +17,8 @@ from raysleep.stages import SAMPLE_RATE, STAGES
 TRANSDUCER = "raysleep simulator"
 
 
-def write_edf_files(out: Location, nights: Iterable[Night]) -> int:
-    """Write each night as an EDF file with a hypnogram beside it. Returns how many there were."""
-    count = 0
+def write_edf_files(out: Location, nights: Iterable[Night]) -> None:
+    """Write each night as an EDF file with a hypnogram beside it."""
     for night in nights:
         names = channel_names(night.signal.shape[1])
         signals = [
@@ -36,8 +35,6 @@ def write_edf_files(out: Location, nights: Iterable[Night]) -> int:
         edfio.Edf(signals).write(content)
         (out / f"{stem}.edf").write(content.getvalue())
         (out / f"{stem}.txt").write("".join(f"{STAGES[code]}\n" for code in night.stage).encode())
-        count += 1
-    return count
 
 
 def are_simulated(specs: Sequence[RecordingSpec]) -> bool:

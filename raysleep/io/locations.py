@@ -163,7 +163,7 @@ def _resolve(uri: str) -> tuple[fs.FileSystem, str]:
     return system, path
 
 
-def output_file(where: str, force: bool) -> Location:
+def output_file(where: Where, force: bool) -> Location:
     """A file that a command may write: a new one, unless `force`."""
     location = Location.of(where)
     if location.is_folder():

@@ -76,8 +76,8 @@ class Data2Vec(PatchMethod):
             )
         self.ratio, self.smallest, self.top_blocks = ratio, smallest, top_blocks
         self.beta, self.momentum = beta, momentum
-        self.mask_token = nn.Parameter(0.02 * torch.randn(self.dim))
-        self.predict = nn.Linear(self.dim, self.dim)
+        self.mask_token = nn.Parameter(0.02 * torch.randn(self.encoder.width))
+        self.predict = nn.Linear(self.encoder.width, self.encoder.width)
         self.teacher = copy.deepcopy(self.encoder).requires_grad_(False)
 
     def views(

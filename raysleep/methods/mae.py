@@ -63,7 +63,7 @@ class MAE(PatchMethod):
         check_heads(decoder_heads, "method", decoder_width=decoder_width)
         self.raw = target == "raw"
         self.kept = self.encoder.patch_count - hidden_count(ratio, self.encoder.patch_count)
-        self.embed = nn.Linear(self.dim, decoder_width)
+        self.embed = nn.Linear(self.encoder.width, decoder_width)
         self.mask_token = nn.Parameter(0.02 * torch.randn(decoder_width))
         self.positions = GridPositions(*self.encoder.grid, decoder_width)
         self.decoder = Stack(decoder_width, decoder_depth, decoder_heads)

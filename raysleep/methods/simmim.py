@@ -45,8 +45,8 @@ class SimMIM(PatchMethod):
                 "patches into several squares. Try 1, or smaller patches."
             )
         self.ratio, self.cell = ratio, cell
-        self.mask_token = nn.Parameter(0.02 * torch.randn(self.dim))
-        self.predict = nn.Linear(self.dim, self.encoder.patch_size)
+        self.mask_token = nn.Parameter(0.02 * torch.randn(self.encoder.width))
+        self.predict = nn.Linear(self.encoder.width, self.encoder.patch_size)
 
     def views(
         self, batch: Tensor, augment: Augment, generator: torch.Generator

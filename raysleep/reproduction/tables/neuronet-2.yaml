@@ -43,8 +43,9 @@ rows:
       shhs: [79.27, 69.57, 84.36, 23.84, 81.69, 83.82, 74.13]
       isruc: [72.23, 68.49, 83.84, 40.02, 71.24, 78.65, 68.68]
   MAE:
+    head: {hidden: [1024]}
     recipe:
-      encoder: spectrogram-transformer
+      encoder: {name: spectrogram-transformer, readout: bands}
       method: {name: mae, decoder_width: 256, decoder_depth: 3, decoder_heads: 8}
       optimiser: {name: adamw, lr: 6e-4, weight_decay: 0.05, schedule: cosine, warmup: 0.05}
     paper:
@@ -52,8 +53,9 @@ rows:
       shhs: [81.08, 69.67, 85.28, 18.38, 83.95, 84.9, 75.86]
       isruc: [71.49, 66.89, 81.94, 36.41, 74.01, 83.69, 58.42]
   SimMIM:
+    head: {hidden: [1024]}
     recipe:
-      encoder: spectrogram-transformer
+      encoder: {name: spectrogram-transformer, readout: bands}
       method: simmim
       optimiser: {name: adamw, lr: 2e-4, weight_decay: 0.05, schedule: cosine, warmup: 0.0125, clip: 5}
     paper:
@@ -61,8 +63,9 @@ rows:
       shhs: [80.45, 70.16, 84.94, 22.38, 83.14, 85.11, 75.25]
       isruc: [71.64, 67.03, 82.05, 35.75, 74.43, 84.13, 58.79]
   Data2Vec:
+    head: {hidden: [1024]}
     recipe:
-      encoder: spectrogram-transformer
+      encoder: {name: spectrogram-transformer, readout: bands}
       method: {name: data2vec, momentum: 0.986}  # The teacher averages a hundredth of the run.
       optimiser: {name: adamw, lr: 1e-3, weight_decay: 0.05, schedule: cosine, warmup: 0.0125, clip: 3}
     paper:
@@ -118,8 +121,11 @@ differences:
     Each contrastive system has the backbone that did best on the paper's test folds (its Table B2).
   - >-
     The paper does not say how it adapted the other systems. We take their own authors' optimisers,
-    with rates scaled to the batch. The spectrogram Transformer's patches and size are our choice.
-  - TS-TCC's probe has 1,024 hidden units. Twice its embedding, as for the others, would be 32,512.
+    with rates scaled to the batch. The spectrogram Transformer's patches, size and
+    readout by bands are our choice.
+  - >-
+    The probes of TS-TCC, MAE, SimMIM and Data2Vec have 1,024 hidden units, and not twice their long
+    embeddings, as the others have.
   - >-
     The row ContraWR runs ContraWR+, the variant whose world representation is weighted for each epoch.
     The paper does not say which of the two it ran. For the plain one, add --row contrawr.
