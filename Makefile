@@ -5,9 +5,11 @@ RUN ?=
 # Further arguments, as in `make demo ARGS="--trials 20"`.
 ARGS ?=
 # What the demo searches, as in `make demo SPACE=severity`.
-SPACE ?= auto --trials 12
+SPACE ?= auto --trials 8
+# Its store, which is simulated if it is not there.
+DATA ?= $(or $(RAYSLEEP_HOME),$(HOME)/raysleep_results)/simulated-varied
 
-.PHONY: install demo test test-fast lint docs bench
+.PHONY: install demo test test-fast lint docs notebooks bench
 
 install: .venv/installed
 
@@ -19,7 +21,8 @@ install: .venv/installed
 	touch $@
 
 demo: install
-	$(RUN) $(BIN)/python -m raysleep.search $(SPACE) $(ARGS)
+	test -e "$(DATA)" || $(BIN)/python -m raysleep simulate --varied --out "$(DATA)" >/dev/null
+	$(RUN) $(BIN)/python -m raysleep.search $(SPACE) --quick --data "$(DATA)" $(ARGS)
 
 # Searches spend much of their time waiting for processes to start, so three run at once.
 test: install
@@ -37,6 +40,9 @@ lint: install
 docs: install
 	$(BIN)/python docs/generate.py
 	$(BIN)/mkdocs build --strict --quiet
+
+notebooks: install
+	$(RUN) $(BIN)/python docs/notebooks.py
 
 bench: install
 	$(RUN) $(BIN)/python -m benchmarks $(ARGS)

@@ -10,42 +10,30 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+hooks: [docs/notebooks.py]
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
-  - How to:
+  - Guide:
       - your-data.md
-      - search-options.md
-      - analysis.md
-      - stager.md
-      - ready-trained.md
-      - predict.md
+      - searching.md
+      - staging.md
       - evaluation.md
       - spaces.md
-      - adding-a-method.md
+      - extending.md
       - papers.md
-      - api.md
-      - gpus.md
-      - clusters.md
-  - Help:
-      - glossary.md
-      - troubleshooting.md
-      - citing.md
-      - upgrading.md
-  - Background:
+      - scaling.md
       - results.md
-      - methods.md
-      - systems.md
-      - augmentations.md
-      - strategy.md
-      - performance.md
-      - simulation.md
-      - architecture.md
+      - help.md
+  - Notebooks:
+      - notebooks/study.md
+      - notebooks/trials.md
+      - notebooks/encoder.md
+      - notebooks/augmentations.md
   - Reference:
+      - hypnograms.md
+      - components.md
+      - models.md
+      - compatibility.md
       - reference/commands.md
       - reference/python.md
-      - hypnograms.md
-      - cohorts.md
-      - models.md
-      - failures.md
-      - formats.md

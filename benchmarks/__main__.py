@@ -1,4 +1,4 @@
-"""`python -m benchmarks [NAME ...]` prints the table of docs/results.md, or those rows."""
+"""`python -m benchmarks [NAME ...]` prints the table of speed, or those rows."""
 
 import argparse
 import importlib

@@ -45,7 +45,13 @@ def _parameter_row(parameter) -> str:
 
 
 def python() -> str:
-    lines = ["# Python", "", NOTICE, "", "[Use raysleep from Python](../api.md) is the overview."]
+    lines = [
+        "# Python",
+        "",
+        NOTICE,
+        "",
+        "[From Python](../compatibility.md#from-python) is the overview.",
+    ]
     for name in sorted(raysleep.__all__, key=str.casefold):
         lines += _entry(f"## {name}", f"raysleep.{name}", getattr(raysleep, name))
     lines += _entry("## Search", "", Search)

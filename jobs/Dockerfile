@@ -1,5 +1,5 @@
 # From the repository's root: docker build -f jobs/Dockerfile -t YOUR-REGISTRY/raysleep .
-# The default torch needs NVIDIA's driver 580. For an older driver or a V100, see docs/gpus.md and
+# The default torch needs NVIDIA's driver 580. For an older driver or a V100, see docs/scaling.md and
 # add --build-arg TORCH_INDEX=https://download.pytorch.org/whl/cu126
 FROM rayproject/ray:2.61.0-py311-gpu
 ARG TORCH_INDEX

@@ -1,6 +1,6 @@
 # Ray's cluster launcher, on AWS: `ray up jobs/cluster.yaml`, then `ray dashboard jobs/cluster.yaml`
 # to forward the job server to this machine. `ray up` gives every node this machine's Ray token.
-# Replace each word that begins with YOUR; docs/clusters.md explains them.
+# Replace each word that begins with YOUR; docs/scaling.md explains them.
 cluster_name: raysleep
 max_workers: 4
 idle_timeout_minutes: 10

@@ -1,7 +1,7 @@
 """Simulated subjects who differ as a clinic's do: in physiology, montage, equipment and scorer.
 
 The spreads were set against two things alone: the spectra of real wake and N3, and the score of
-the spectral stager. docs/simulation.md says how.
+the spectral stager. docs/your-data.md says how.
 """
 
 import numpy as np

@@ -18,7 +18,7 @@ def sleep_statistics(
         known: The stages that the model can give. The figures of any other are None, not zero.
 
     Returns:
-        The figures by name, as docs/predict.md defines them. One that the night does not have,
+        The figures by name, as docs/staging.md defines them. One that the night does not have,
         such as the latency of a stage that never came, is None.
 
     Example:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 CHECK_SECONDS = 120
 GPU_FIX = (
-    "Install the torch wheel that fits the driver and the GPU (see docs/gpus.md), "
+    "Install the torch wheel that fits the driver and the GPU (see docs/scaling.md), "
     "or train on CPUs, as in `raysleep search --gpus-per-worker 0`."
 )
 

@@ -1,6 +1,6 @@
 """Every command and block of code in the docs is checked against the product.
 
-tests/system/test_readme.py runs the tutorial, and tests/methods/test_adding_a_method.py that page.
+tests/system/test_readme.py runs the tutorial, and then the pages' Python on its workspace.
 """
 
 import ast
@@ -24,7 +24,8 @@ from raysleep.reproduction.loading import read_table
 from raysleep.search.space.loading import load_space, parse_assignments, shipped_spaces
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+OUTSIDE = [*sorted(ROOT.glob("*.md")), ROOT / "benchmarks/README.md"]
+PAGES = [*OUTSIDE, *sorted(ROOT.glob("docs/**/*.md"))]
 COMMANDS = get_command(application()).commands
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 BEFORE_A_COMMAND = ("raysleep", "jobs/slurm.sbatch", "jobs/submit.sh")
@@ -53,7 +54,7 @@ def check_shell(code, folder):
         elif words[:1] == ["make"]:
             assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
         elif words:
-            assert words[0] in ("pip", "pytest", "python3", "source"), line
+            assert words[0] in ("pip", "pytest", "python", "python3", "source"), line
 
 
 def check_python(code, folder):
@@ -124,9 +125,9 @@ def test_commands_flags_and_benchmarks_within_sentences_exist(page):
 
 
 def test_the_readmes_links_lead_somewhere():
-    for page in PAGES[:2]:
+    for page in OUTSIDE:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-            assert (ROOT / target).exists(), target
+            assert (page.parent / target).exists(), target
 
 
 def test_the_reference_pages_are_those_of_todays_code():
@@ -137,9 +138,10 @@ def test_the_reference_pages_are_those_of_todays_code():
 def test_the_manual_builds_without_a_broken_link(tmp_path):
     words = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     subprocess.run(words, cwd=ROOT, check=True)
-    assert "Severity" in (tmp_path / "glossary.html").read_text("utf-8")
+    assert "Severity" in (tmp_path / "help.html").read_text("utf-8")
+    assert "<img" in (tmp_path / "notebooks/study.html").read_text("utf-8")
 
 
 def test_the_citation_has_todays_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == raysleep.__version__
-    assert f"Version {raysleep.__version__}." in (ROOT / "docs/citing.md").read_text("utf-8")
+    assert f"Version {raysleep.__version__}." in (ROOT / "docs/papers.md").read_text("utf-8")

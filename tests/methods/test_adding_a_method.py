@@ -1,4 +1,4 @@
-"""The code in docs/adding-a-method.md, run as the page says."""
+"""The code in docs/extending.md, run as the page says."""
 
 import itertools
 import re
@@ -14,7 +14,7 @@ from raysleep.training.assembly import make_recipe
 from raysleep.training.loop import Trainer
 from tests.methods import small
 
-PAGE = Path(__file__).parents[2] / "docs" / "adding-a-method.md"
+PAGE = Path(__file__).parents[2] / "docs" / "extending.md"
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""The names that docs/api.md makes public stay, and none joins them by accident."""
+"""The names that docs/compatibility.md makes public stay, and none joins them by accident."""
 
 from tests.released.surface import released, today
 

@@ -10,36 +10,43 @@ import raysleep
 from tests.system.harness import ROOT
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-V1, V2 = (sorted((ROOT / f"tests/released/v{n}-notebooks").glob("*.ipynb")) for n in (1, 2))
-DISTINCT = {tuple(path.read_text() for path in paths): paths for paths in (NOTEBOOKS, V1, V2)}
-"""A release whose notebooks are still today's runs only once."""
+STUDY = ROOT / "notebooks/study.ipynb"
+
+
+def code_of(path):
+    return tuple(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code")
 
 
 @pytest.mark.ray
-@pytest.mark.parametrize(
-    "paths", DISTINCT.values(), ids=[paths[0].parent.name for paths in DISTINCT.values()]
-)
-def test_the_notebooks_run_on_the_demos_workspace_and_draw(searched, paths, monkeypatch):
+@pytest.mark.on_request
+def test_the_study_goes_from_edf_files_to_an_agreement_report(tmp_path, monkeypatch):
+    monkeypatch.setenv("RAYSLEEP_HOME", str(tmp_path / "workspace"))
+    NotebookClient(nbformat.read(STUDY, 4), resources={"metadata": {"path": tmp_path}}).execute()
+    assert (tmp_path / "agreement/report.html").exists()
+
+
+@pytest.mark.ray
+def test_the_notebooks_run_on_the_demos_workspace_and_draw(searched, monkeypatch):
+    every = [*NOTEBOOKS, *sorted(ROOT.glob("tests/released/v*-notebooks/*.ipynb"))]
+    paths = {code_of(path): path for path in every if path != STUDY}.values()  # Copies run once.
     monkeypatch.setenv("RAYSLEEP_HOME", str(searched.workspace))
     cells = []
-    for path in paths:  # One kernel runs all three, since importing is most of their time.
+    for path in paths:  # One kernel runs all, since importing is most of their time.
         cells.append(nbformat.v4.new_code_cell("%reset -f"))
-        for cell in nbformat.read(path, 4).cells:
-            if cell.cell_type == "code":
-                cells.append(nbformat.v4.new_code_cell(cell.source, metadata={"from": path.name}))
+        for code in code_of(path):
+            cells.append(nbformat.v4.new_code_cell(code, metadata={"from": str(path)}))
     book = NotebookClient(nbformat.v4.new_notebook(cells=cells), timeout=300).execute()
-    assert len(paths) == 3
+    assert len(paths) >= 6
     for path in paths:
-        own = [cell for cell in book.cells if cell.metadata.get("from") == path.name]
+        own = [cell for cell in book.cells if cell.metadata.get("from") == str(path)]
         outputs = [output for cell in own for output in cell.outputs]
-        assert sum("image/png" in output.get("data", {}) for output in outputs) >= 2, path.name
+        assert sum("image/png" in output.get("data", {}) for output in outputs) >= 2, path
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_uses_the_public_api_alone(path):
-    cells = [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     used = set()
-    for node in ast.walk(ast.parse("\n".join(cells))):
+    for node in ast.walk(ast.parse("\n".join(code_of(path)))):
         if isinstance(node, ast.ImportFrom):
             used |= {f"{node.module}.{alias.name}" for alias in node.names}
         elif isinstance(node, ast.Import):

@@ -43,7 +43,8 @@ def test_the_first_screen_is_the_demo_and_the_tests():
 
 
 def test_the_tutorial_leads_from_edf_files_to_a_staged_night(user):
-    smaller = {"search": (*SMALL, "--set", "confirmations=1"), "simulate": ("--hours", 0.5)}
+    fewer = ("--trials", 10, "--set", "rungs=1", "--set", "confirmations=1")
+    smaller = {"search": (*SMALL, *fewer), "simulate": ("--hours", 0.5)}
     printed = ""
     for block in commands(TUTORIAL)[1:]:  # The first installs.
         for words in block:
@@ -57,6 +58,13 @@ def test_the_tutorial_leads_from_edf_files_to_a_staged_night(user):
     assert "succeeded" in user.run("ray", "job", "status", finalist.job_id)
     (evaluation,) = runs(f"sqlite:///{user.workspace}/mlflow.db", "first")[1]["evaluation"]
     assert evaluation.data.tags["job_id"] == finalist.job_id
+
+    script = ["import raysleep"]
+    for page in sorted(ROOT.glob("docs/*.md")):  # Each page begins with no name but that one.
+        code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+        script.append(f"exec(compile({code!r}, {page.name!r}, 'exec'), {{'raysleep': raysleep}})")
+    (user.folder / "examples.py").write_text("\n".join(script), "utf-8")
+    user.run("python", "examples.py")
 
 
 @pytest.mark.on_request

@@ -78,17 +78,14 @@ def _show_promotion(search: Search) -> None:
 
 def _next_steps(search: Search) -> list[tuple[str, str]]:
     command = search.folder.workspace.command
-    steps = [
-        ("Read the report", str(search.folder.location / "report.html")),
-        ("Compare runs", command("ui")),
-    ]
+    steps = [("Compare runs", command("ui"))]
     if search.summary.finalists:
         predict = command("predict", search.model_uri, "night.edf", "--out", "stages.csv")
         steps.append(("Stage a night", predict))
     if search.simulated:
         advice = "raysleep ingest FOLDER --out STORE, then search with --data STORE"
         steps.append(("Use real EEG", advice))
-    return steps
+    return [*steps, ("Read the report", str(search.folder.location / "report.html"))]
 
 
 def _show_baselines(baselines: dict[str, float]) -> None:
