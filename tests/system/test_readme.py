@@ -1,28 +1,16 @@
 """The tutorial's and the README's commands, on a smaller budget."""
 
 import re
-import shlex
 
-import polars as pl
 import pytest
 
 from raysleep.results.folder import SearchFolder
 from tests.ingest import stand_in
 from tests.system.harness import ROOT, new_user, runs, saved_trials, tiny_space, wait_for
 from tests.system.test_rehearsal import rehearse
+from tests.system.tutorial import SMALL, commands, follow_tutorial
 
 pytestmark = pytest.mark.ray
-SMALL = shlex.split(
-    "--trials 1 --max-steps 4 --set batch_size=16 --set probe.train=100 --set probe.validation=100"
-)
-TUTORIAL = (ROOT / "docs/tutorial.md").read_text("utf-8")
-
-
-def commands(text):
-    blocks = re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
-    return [[shlex.split(line, comments=True) for line in block.splitlines()] for block in blocks]
-
-
 FIRST, *_, AS_A_JOB = commands((ROOT / "README.md").read_text("utf-8"))
 
 
@@ -43,17 +31,7 @@ def test_the_first_screen_is_the_demo_and_the_tests():
 
 
 def test_the_tutorial_leads_from_edf_files_to_a_staged_night(user):
-    fewer = ("--trials", 10, "--set", "rungs=1", "--set", "confirmations=1")
-    smaller = {"search": (*SMALL, *fewer), "simulate": ("--hours", 0.5)}
-    printed = ""
-    for block in commands(TUTORIAL)[1:]:  # The first installs.
-        for words in block:
-            printed += user.run(*words, *smaller.get(words[1], ()))
-    assert len(pl.read_csv(user.folder / "stages.csv")) == 60
-    assert (user.folder / "night.png").exists()
-    for question in re.findall(r"^[A-Z].*\?$", TUTORIAL, re.MULTILINE):
-        assert question in printed
-    assert "SIMULATED" in printed
+    follow_tutorial(user)
     (finalist,) = SearchFolder.find("first", user.workspace).summary().finalists
     assert "succeeded" in user.run("ray", "job", "status", finalist.job_id)
     (evaluation,) = runs(f"sqlite:///{user.workspace}/mlflow.db", "first")[1]["evaluation"]
