@@ -6,7 +6,7 @@ RUN ?=
 ARGS ?=
 # What the demo searches, as in `make demo SPACE=severity`.
 SPACE ?= auto --trials 8
-# Its store, which is simulated if it is not there.
+# Its store, which is simulated if it is not there. Without one, a search takes plain nights.
 DATA ?= $(or $(RAYSLEEP_HOME),$(HOME)/raysleep_results)/simulated-varied
 
 .PHONY: install demo test test-fast lint docs notebooks bench
@@ -21,8 +21,8 @@ install: .venv/installed
 	touch $@
 
 demo: install
-	test -e "$(DATA)" || $(BIN)/python -m raysleep simulate --varied --out "$(DATA)" >/dev/null
-	$(RUN) $(BIN)/python -m raysleep.search $(SPACE) --quick --data "$(DATA)" $(ARGS)
+	@test -z "$(DATA)" -o -e "$(DATA)" || $(BIN)/raysleep simulate --varied --out "$(DATA)" >/dev/null
+	$(RUN) $(BIN)/python -m raysleep.search $(SPACE) $(if $(DATA),--quick --data "$(DATA)") $(ARGS)
 
 # Searches spend much of their time waiting for processes to start, so three run at once.
 test: install

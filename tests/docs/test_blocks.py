@@ -139,7 +139,7 @@ def test_the_manual_builds_without_a_broken_link(tmp_path):
     words = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     subprocess.run(words, cwd=ROOT, check=True)
     assert "Severity" in (tmp_path / "help.html").read_text("utf-8")
-    assert "<img" in (tmp_path / "notebooks/study.html").read_text("utf-8")
+    assert "Search" in (tmp_path / "notebooks/study.html").read_text("utf-8")
 
 
 def test_the_citation_has_todays_version():

@@ -63,6 +63,7 @@ def run_demo(folder):
             f"BIN={BIN}",
             "RUN=",
             "SPACE=severity",
+            "DATA=",
             f"ARGS={SMALL}",
         )
         command = user.start(*make, "demo", **proxies, no_proxy="127.0.0.1,localhost", MAKEFLAGS="")

@@ -7,9 +7,11 @@ import polars as pl
 import pytest
 
 import raysleep
+from raysleep.agreement import macro_f1
 from raysleep.analysis.answer import answer
 from raysleep.data.splits import split_subjects
 from raysleep.data.store import Store
+from raysleep.search.promotion.validation import read_validation
 from raysleep.staging.wording import READY_QUESTION
 from raysleep.training.precision import cpu_precision
 from tests.system.harness import assert_tracked_once, runs
@@ -106,9 +108,9 @@ def test_finalists_use_fresh_seeds_and_never_see_held_out_subjects(searched):
         tested = search.evaluation(finalist).parts["test"]
         assert {"model", "untrained", "band_power"} <= tested.keys()
         assert set(tested["model"].people) == set(search.record.split.test)
-        assert search.evaluation(finalist).parts["validation"]["model"].macro_f1 == pytest.approx(
-            finalist.scores[0], abs=0.005
-        )
+        scored = read_validation(search.seed_folder(finalist, finalist.seeds[0]))[0]
+        assert set(scored) == set(search.record.split.unsealed)
+        assert macro_f1(scored.total()) == finalist.scores[0]
 
 
 @pytest.mark.on_request
@@ -132,14 +134,15 @@ def test_promoting_again_duplicates_and_changes_nothing(searched, user):
 
 def test_the_suggested_command_adds_seeds_and_keeps_those_that_were_trained(searched, user):
     (step,) = answer(raysleep.load_search(searched.name, searched.workspace)).steps
-    before = searched.folder.summary().finalists
+    before = searched.folder.summary().control
     assert "--ready gssc" in " ".join(
         raysleep.load_search(searched.name, searched.workspace).verdict()
     )
     user.run(*shlex.split(step.command), "--ready", "tests.ready_models:Bands")
     search = raysleep.load_search(searched.name, searched.workspace)
     assert "ready:tests.ready_models:Bands" in answer(search).findings[READY_QUESTION]
-    after = {finalist.trial: finalist for finalist in searched.folder.summary().finalists}
-    for finalist in before:
-        assert len(after[finalist.trial].scores) == 3
-        assert after[finalist.trial].scores[:1] == finalist.scores
+    assert search.summary.control.scores[:1] == before.scores
+    assert {len(finalist.scores) for finalist in search.summary.finalists} == {3}
+    low, high = search.summary.verdict.interval
+    assert low < search.summary.verdict.difference < high
+    assert search.comparison.people == len(search.record.split.unsealed)

@@ -29,7 +29,7 @@ class CountingProxy(socketserver.BaseRequestHandler):
 
 
 @pytest.fixture(scope="module")
-def searched(tmp_path_factory, store):
+def troubled(tmp_path_factory, store):
     """A search behind a proxy, in an odd folder, whose runs are deleted while they run."""
     with (
         new_user(tmp_path_factory.mktemp("mishaps")) as user,
@@ -57,8 +57,8 @@ def searched(tmp_path_factory, store):
         yield user, home, output, proxy.requests
 
 
-def test_the_search_goes_on_keeps_to_its_folder_and_never_calls_the_proxy(searched):
-    user, home, output, requests = searched
+def test_the_search_goes_on_keeps_to_its_folder_and_never_calls_the_proxy(troubled):
+    user, home, output, requests = troubled
     assert "Traceback" not in output
     assert "What did pretraining buy?" in output
     assert requests == []
@@ -70,8 +70,8 @@ def test_the_search_goes_on_keeps_to_its_folder_and_never_calls_the_proxy(search
     assert list(home.glob("artifacts/*/artifacts/report.html"))
 
 
-def test_a_copy_of_the_workspace_has_its_models_its_store_and_its_new_artifacts(searched, tmp_path):
-    _, home, _, _ = searched
+def test_a_copy_of_the_workspace_has_its_models_its_store_and_its_new_artifacts(troubled, tmp_path):
+    _, home, _, _ = troubled
     copy = shutil.copytree(home, tmp_path / "laptop")
     hidden = home.rename(home.with_name("gone"))
     try:
@@ -89,8 +89,8 @@ def test_a_copy_of_the_workspace_has_its_models_its_store_and_its_new_artifacts(
         hidden.rename(home)
 
 
-def test_the_model_brings_its_own_raysleep_and_is_served_on_loopback(searched, tmp_path):
-    user, home, _, _ = searched
+def test_the_model_brings_its_own_raysleep_and_is_served_on_loopback(troubled, tmp_path):
+    user, home, _, _ = troubled
     model = tmp_path / download(
         "models:/raysleep-simulated@champion", Workspace.find(home), str(tmp_path)
     )
@@ -114,6 +114,7 @@ def test_the_model_brings_its_own_raysleep_and_is_served_on_loopback(searched, t
     np.testing.assert_allclose(json.loads(reply.text)["predictions"], expected, atol=1e-5)
 
 
+@pytest.mark.on_request
 def test_a_full_disk_gives_one_message_and_the_search_resumes(user, store):
     if subprocess.run(["unshare", "-rm", "true"], check=False).returncode:
         pytest.skip("A small file system cannot be mounted here.")

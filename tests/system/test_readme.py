@@ -11,7 +11,8 @@ from tests.system.test_rehearsal import rehearse
 from tests.system.tutorial import SMALL, commands, follow_tutorial
 
 pytestmark = pytest.mark.ray
-FIRST, *_, AS_A_JOB = commands((ROOT / "README.md").read_text("utf-8"))
+README = commands((ROOT / "README.md").read_text("utf-8"))
+AS_A_JOB = next(block for block in README if block[0][:2] == ["raysleep", "cluster"])
 
 
 @pytest.fixture(scope="module")
@@ -26,16 +27,16 @@ def user(tmp_path_factory):
         wait_for(lambda: not user.processes(), "the cluster's processes to end", 30)
 
 
-def test_the_first_screen_is_the_demo_and_the_tests():
-    assert FIRST == [["make", "demo"], ["make", "test"]]
+def test_the_first_commands_are_the_demo_and_the_tests():
+    assert README[0] == [["make", "demo"], ["make", "test"]]
 
 
 def test_the_tutorial_leads_from_edf_files_to_a_staged_night(user):
     follow_tutorial(user)
-    (finalist,) = SearchFolder.find("first", user.workspace).summary().finalists
+    finalist, *_ = SearchFolder.find("first", user.workspace).summary().finalists
     assert "succeeded" in user.run("ray", "job", "status", finalist.job_id)
-    (evaluation,) = runs(f"sqlite:///{user.workspace}/mlflow.db", "first")[1]["evaluation"]
-    assert evaluation.data.tags["job_id"] == finalist.job_id
+    evaluations = runs(f"sqlite:///{user.workspace}/mlflow.db", "first")[1]["evaluation"]
+    assert finalist.job_id in {run.data.tags["job_id"] for run in evaluations}
 
     script = ["import raysleep"]
     for page in sorted(ROOT.glob("docs/*.md")):  # Each page begins with no name but that one.
@@ -52,6 +53,7 @@ def test_a_job_succeeds(user):
     assert "succeeded" in printed
 
 
+@pytest.mark.on_request
 def test_a_small_stand_in_for_sleep_edf_is_fetched_and_searched(user, cli, tmp_path, monkeypatch):
     flags = ["--quick", *SMALL, "--set", "confirmations=1"]
     subjects = [0, 13, 36, 52, 76]

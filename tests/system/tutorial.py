@@ -19,7 +19,7 @@ def commands(text):
 
 
 def follow_tutorial(user):
-    fewer = ("--trials", 10, "--set", "rungs=1", "--set", "confirmations=1")
+    fewer = shlex.split("--trials 10 --set rungs=1 --set confirmations=1 --set encoder=filterbank")
     smaller = {"search": (*SMALL, *fewer), "simulate": ("--hours", 0.5)}
     printed = ""
     for block in commands(TUTORIAL)[1:]:  # The first installs.
