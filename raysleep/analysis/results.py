@@ -162,7 +162,7 @@ class SearchResults:
                 "Recipe": self.describe(finalist),
                 "Validation, by seed": ", ".join(f"{score:.3f}" for score in finalist.scores),
                 "Validation": finalist.validation,
-                "Test": finalist.test,
+                "Probe on test": finalist.test,
                 "Model": finalist.model_uri + (" (champion)" if finalist.champion else ""),
             }
             for finalist in self.summary.finalists

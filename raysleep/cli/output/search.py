@@ -64,7 +64,8 @@ def _show_promotion(search: Search) -> None:
     if finalists:
         title = "Finalists, retrained on fresh seeds" + _mark(search.simulated)
         show_table(
-            *as_table(search.finalist_rows(), "Finalist", "Validation", "Test", "Model"), title
+            *as_table(search.finalist_rows(), "Finalist", "Validation", "Probe on test", "Model"),
+            title,
         )
     stager = search.summary.stager
     if stager and search.stager and search.stager.scores:
