@@ -99,9 +99,11 @@ def _gain(search: SearchResults) -> str:
         opening = "A better stager."
     elif stated.interval[1] < 0:
         opening = "A worse stager."
+    hours = f" ({stated.labelled_hours:.1f} hours)" if stated.labelled_hours else ""
     sentences = [
-        f"{opening} With the labels of {counted(stated.labelled_subjects, 'subject')}, the encoder "
-        f"adds {_with_interval(stated)} to the {stated.spectral:.3f} that spectral features score "
+        f"{opening} With the labels of {counted(stated.labelled_subjects, 'subject')}{hours}, the "
+        f"encoder adds {_with_interval(stated)} to the {stated.spectral:.3f} that spectral "
+        "features score "
         f"on {counted(len(search.stager.scores['stager'].people), 'test subject')}.",
         f"Untrained, it adds {stated.untrained - stated.spectral:+.3f}.",
     ]

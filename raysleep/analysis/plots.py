@@ -49,9 +49,13 @@ def gain(search: SearchResults) -> DisplayFigure | None:
     if intervals := [point.interval for point in points if point.interval]:
         look: dict[str, Any] = {"color": BLUE, "alpha": 0.15, "linewidth": 0}
         gains.fill_between(counts, *np.transpose(intervals), label="95% interval", **look)
+    ticks = [
+        f"{p.labelled_subjects}" + (f"\n{p.labelled_hours:.0f} h" if p.labelled_hours else "")
+        for p in points
+    ]
     for axes, name in ((scores, "Test macro-F1"), (gains, "Gain in test macro-F1")):
-        axes.set(xscale="log", xlabel="Labelled subjects", ylabel=name)
-        axes.set_xticks(counts, list(map(str, counts)))
+        axes.set(xscale="log", xlabel="Labelled subjects, and their hours", ylabel=name)
+        axes.set_xticks(counts, ticks)
         axes.minorticks_off()
     _legend(figure, [scores, gains], columns=4)
     return figure

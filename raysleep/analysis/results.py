@@ -21,6 +21,7 @@ from raysleep.results.folder import SearchFolder
 from raysleep.results.records import (
     Finalist,
     Parameter,
+    SearchRecord,
     Standing,
     Trial,
     leaderboard,
@@ -92,21 +93,21 @@ class SearchResults:
     def earlier_tests(self) -> int:
         """How many of the workspace's evaluations and earlier searches share a test subject."""
         record, workspace = self.record, self.folder.workspace
-        tested: list[tuple[str, Iterable[str]]] = []
+        tested: list[tuple[SearchRecord | Evaluation, Iterable[str]]] = []
         for folder in SearchFolder.all(workspace):
             with suppress(UserError):  # Another search's damaged folder is not this one's concern.
                 other = folder.record()
                 if other.created < record.created and folder.summary().finalists:
-                    tested.append((other.fingerprint, other.split.test))
+                    tested.append((other, other.split.test))
         for name in (workspace.location / "evaluations").names():
             with suppress(UserError):
                 found = read_evaluation(workspace.location / "evaluations" / name)
-                tested.append(
-                    (found.fingerprint, [s for split in found.splits for s in split.test])
-                )
+                tested.append((found, [s for split in found.splits for s in split.test]))
+        # A real subject keeps the name as the store grows. All simulated cohorts share theirs.
         return sum(
-            fingerprint == record.fingerprint and not set(record.split.test).isdisjoint(subjects)
-            for fingerprint, subjects in tested
+            not set(record.split.test).isdisjoint(subjects)
+            for run, subjects in tested
+            if run.fingerprint == record.fingerprint or not (run.simulated or record.simulated)
         )
 
     @cached_property

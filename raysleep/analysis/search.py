@@ -1,14 +1,16 @@
 """What `load_search` returns: a search's results, with their verdict and figures."""
 
+from collections import Counter
 from typing import TYPE_CHECKING
 
 from raysleep.analysis.results import SearchResults
 from raysleep.analysis.verdict import verdict
 from raysleep.display import as_table, html_summary, html_table
-from raysleep.errors import unknown
+from raysleep.errors import TrainingFailure, unknown
 from raysleep.io.locations import Where
 from raysleep.results.folder import SearchFolder
 from raysleep.results.workspace import Workspace
+from raysleep.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,3 +68,14 @@ def find_folder(search: Where | Search, workspace: Where | None) -> SearchFolder
     if workspace is None:
         return search.folder
     return SearchFolder(search.folder.location, Workspace.find(workspace))
+
+
+def require_score(search: Search) -> Search:
+    """The search, or a TrainingFailure if none of its trials has a score."""
+    if search.summary.best is None:
+        reasons = Counter(trial.reason for trial in search.records)
+        causes = "; ".join(
+            f"{reason} ({counted(n, 'trial')})" for reason, n in reasons.most_common(3)
+        )
+        raise TrainingFailure(f"No trial reached a score, in {search.folder.location}: {causes}")
+    return search

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from raysleep.analysis.search import Search, find_folder
+from raysleep.analysis.search import Search, find_folder, require_score
 from raysleep.io.locations import Where
 from raysleep.process_state import preserved_process_state
 from raysleep.results.folder import SearchFolder
@@ -90,7 +90,7 @@ def promote(
             rank_trials(active)
             promote_finalists(active)
             write_results(active, finished)
-    return Search(folder)
+    return require_score(Search(folder))
 
 
 def _has_finished(folder: SearchFolder) -> bool:

@@ -1,11 +1,9 @@
 """`run_search`: a search from start to end."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from raysleep.analysis.search import Search, find_folder
-from raysleep.errors import TrainingFailure
+from raysleep.analysis.search import Search, find_folder, require_score
 from raysleep.io.locations import Where
 from raysleep.process_state import preserved_process_state
 from raysleep.results.folder import SearchFolder
@@ -27,7 +25,6 @@ from raysleep.search.resume import (
 from raysleep.search.setup import set_up
 from raysleep.search.space.spaces import MAX_TRIALS
 from raysleep.tracking.client import check_registry
-from raysleep.wording import counted
 
 
 @preserved_process_state()
@@ -162,14 +159,4 @@ def run_search(
             rank_trials(search)
             promote_finalists(search)
             write_results(search)
-    return _scored(Search(folder))
-
-
-def _scored(search: Search) -> Search:
-    if search.summary.best is None:
-        reasons = Counter(trial.reason for trial in search.records)
-        causes = "; ".join(
-            f"{reason} ({counted(n, 'trial')})" for reason, n in reasons.most_common(3)
-        )
-        raise TrainingFailure(f"No trial reached a score, in {search.folder.location}: {causes}")
-    return search
+    return require_score(Search(folder))

@@ -34,9 +34,9 @@ def check_batch_size(batch_size: int, epochs: int, world: int = 1) -> None:
         )
 
 
-def check_pairs(batch_size: int, world: int = 1, night_pairs: int = 1) -> None:
+def check_pairs(batch_size: int, world: int = 1) -> None:
     """Refuse a batch that cannot be dealt to the workers in whole pairs of neighbours."""
-    unit = 2 * math.lcm(world, night_pairs)
+    unit = 2 * world
     if batch_size % unit or batch_size < 4 * world:
         raise UserError(
             f"'batch_size' is {batch_size}, but this method needs two or more pairs of epochs on "
@@ -58,11 +58,12 @@ def batches(
     """This rank's `(batch_size / world, channels, 3000)` of each batch, from step `start` on.
 
     If `paired`, each odd row is the epoch that follows the row before it in its recording, and each
-    run of `night_pairs` pairs is of one recording.
+    run of `night_pairs` pairs is of one recording. The batch is rounded to whole runs.
     """
     if paired:
-        check_pairs(batch_size, world, night_pairs)
-        batch_size //= 2
+        check_pairs(batch_size, world)
+        unit = math.lcm(world, night_pairs)
+        batch_size = max(1, batch_size // (2 * unit)) * unit
     check_batch_size(batch_size, sum(plan.rows for plan in blocks.plans), world)
     shards = _deal(blocks, batch_size, seed, night_pairs)
     each, mine = batch_size // len(shards), batch_size // world

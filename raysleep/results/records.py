@@ -247,6 +247,8 @@ class EncoderGain(Settings):
 
     labelled_subjects: int
     """Both learned from the labels of so many. Scores are means over several draws of them."""
+    labelled_hours: float | None = None
+    """How much they had scored together, on average. A large store is thinned to less than all."""
     difference: float
     interval: tuple[float, float] | None
     """95%, over test subjects and draws. None if the test subjects are too few for one."""

@@ -72,7 +72,8 @@ def _describe_data(setup: Setup) -> dict[str, str]:
     kind = "SIMULATED, " if store.manifest.simulated else ""
     score = f"validation macro-F1 over {', '.join(setup.stage_names)}"
     if setup.space.objective == "gain":
-        labels = counted(setup.space.probe.labelled, "labelled subject")
+        teachers = min(setup.space.probe.labelled, len(setup.judging.subjects) // 2)
+        labels = counted(teachers, "labelled subject")
         score += f", of spectral features and the embedding together, with {labels}"
     elif setup.space.probe.folds > 1:
         score += ", cross-validated over the training and validation subjects"

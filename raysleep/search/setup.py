@@ -70,7 +70,7 @@ class Setup:
             epochs = stage_counts(self.store, self.split.train).total()
         check_batch_size(recipe.batch_size, epochs, workers)
         if method.paired:
-            check_pairs(recipe.batch_size, workers, method.night_pairs)
+            check_pairs(recipe.batch_size, workers)
         judges = self.judges if is_searched else {}
         return EncoderCard.describe(recipe, self.store, self.split.train, self.split, judges)
 

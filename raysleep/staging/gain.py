@@ -17,6 +17,7 @@ from raysleep.heads.candidates import DEFAULT, Candidate, mirrored
 from raysleep.heads.night_head import StagingHead
 from raysleep.heads.table import FeatureTable
 from raysleep.results.records import EncoderGain
+from raysleep.stages import EPOCH_SECONDS
 from raysleep.staging.learner import Learner
 
 WITH_ENCODER = DEFAULT.changed(features="both")
@@ -52,9 +53,12 @@ class GainCurve:
     def __init__(self, table: FeatureTable, labelled: int) -> None:
         subjects = table.subjects
         self._heads: dict[int, list[list[StagingHead]]] = {}
+        self._hours: dict[int, float] = {}
         for count in sorted({min(n, len(subjects)) for n in (*COUNTS, labelled, len(subjects))}):
             draws = draw_subjects(subjects, count, DRAWS if count == labelled else OTHER_DRAWS, 0)
             self._heads[count] = [_fit(table.take(np.isin(table.subject, one))) for one in draws]
+            epochs = (np.isin(table.subject, draws) & table.scored).sum() / len(draws)
+            self._hours[count] = float(epochs * EPOCH_SECONDS / 3600)
         self._tallies: dict[StagingHead, Tally] = defaultdict(Tally)
 
     @property
@@ -79,6 +83,7 @@ class GainCurve:
             found = compare(encoder, spectral)  # A draw is as much a matter of luck as a seed.
             point = EncoderGain(
                 labelled_subjects=count,
+                labelled_hours=self._hours[count],
                 difference=found.difference,
                 interval=found.interval,
                 spectral=float(macro_f1(spectral.sum(axis=0)).mean()),

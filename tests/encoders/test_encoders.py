@@ -14,6 +14,7 @@ from raysleep.encoders.contrawr import Spectrogram
 from raysleep.encoders.cpu.channels_last import Stem, same_margins
 from raysleep.encoders.cpu.prelu import PReLU
 from raysleep.encoders.muleeg import AttentionPool
+from raysleep.encoders.spectrogram_transformer import SpectrogramTransformer
 from raysleep.errors import UserError
 from tests.methods import small
 
@@ -255,3 +256,12 @@ def test_the_filterbank_reads_each_seconds_mean_and_peak_power():
     power = np.square(filtered).reshape(3, 29, 10)
     expected = np.log(np.vstack([power.mean(axis=2), power.max(axis=2)]).T + 1e-4)
     np.testing.assert_allclose(seen[0], expected, atol=1e-3)
+
+
+def test_the_readout_by_bands_is_each_bands_mean_token():
+    x = small.epochs(3)
+    encoder = SpectrogramTransformer(1, dim=16, depth=1, heads=2, readout="bands").eval()
+    tokens = encoder.attend(encoder.positions(encoder.embed(encoder.patches(x))))[:, 1:]
+    bands = [tokens[:, first : first + 10].mean(dim=1) for first in range(0, 80, 10)]
+    assert encoder.dim == 128
+    torch.testing.assert_close(encoder(x), torch.cat(bands, dim=1))

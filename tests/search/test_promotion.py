@@ -111,3 +111,14 @@ def test_folds_choose_among_completed_recipes_with_their_repeats_but_not_the_con
         repeat.model_copy(update={"recipe": {**repeat.recipe, "seed": 1}, "repeat_of": 2}),
     ]
     assert leading_trials(SPACE, trials) == {2: [2, 4]}
+
+
+def test_a_leading_control_keeps_the_rival_that_the_verdict_is_about(root):
+    trials = [tried(0, CONTROL_RATE, {3: 0.8, 9: 0.9}), tried(1, 0.2, {3: 0.5, 9: 0.6})]
+    shortlist = choose_contenders(SPACE, trials, root, 2)
+    for contender, hits in zip(shortlist.contenders, ([9, 9], [6, 6]), strict=True):
+        validated(contender, hits)
+    shortlist.rank({})
+    shortlist.keep_best(1)
+    assert [contender.name for contender in shortlist.contenders] == ["control", "trial-001"]
+    assert shortlist.rival.trial == 1

@@ -63,5 +63,6 @@ def test_the_curve_has_the_stated_number_and_all_and_an_interval_only_from_six(t
         curve.add(table([f"t{number}"], seed=number + 1))
     points = curve.points()
     assert [point.labelled_subjects for point in points] == [1, 2, 3, 4, 5]
+    assert points[-1].labelled_hours == pytest.approx(5 * points[0].labelled_hours)
     assert all((point.interval is None) == (tested < 6) for point in points)
     assert all(point.difference > 0.05 > point.untrained - point.spectral for point in points)

@@ -87,10 +87,16 @@ class Shortlist:
         self.contenders.sort(key=lambda one: -one.validation)
         self.control = next((one for one in self.contenders if one.name == CONTROL), None)
 
+    @property
+    def rival(self) -> Contender | None:
+        """The best contender beside the control."""
+        return next((one for one in self.contenders if one is not self.control), None)
+
     def keep_best(self, count: int) -> None:
-        """Keep so many trials, and the control. The others have served the verdict."""
+        """Keep so many trials, the control and its rival. The others have served the verdict."""
         best = [one for one in self.contenders if one.trial is not None][:count]
-        self.contenders = [one for one in self.contenders if one in best or one is self.control]
+        kept = [*best, self.control, self.rival]
+        self.contenders = [one for one in self.contenders if one in kept]
 
 
 def distinct_standings(space: Space, trials: Iterable[Trial]) -> list[Standing]:

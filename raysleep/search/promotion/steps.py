@@ -35,16 +35,12 @@ def promote_finalists(search: ActiveSearch) -> None:
     seeds = max(space.confirmations, summary.fresh_seeds)  # None that was trained is thrown away.
     trials, root = list(search.trial_store.trials.values()), folder.location / "finalists"
     shortlist = choose_contenders(space, trials, root, seeds)
+    shortlist.drop(summary.left_out)
     if _stands_from_earlier_release(summary, shortlist):
         shortlist.rank({})
-        comparisons = {one.evaluation: one.against_control for one in summary.finalists}
-        verdict = None
+        comparison, verdict = None, None
     else:
         shortlist, comparison = _confirm(search, seeds)
-        rivals = [one for one in shortlist.contenders if one is not shortlist.control]
-        comparisons = {}
-        if comparison:
-            comparisons[f"finalists/{rivals[0].name}/evaluation"] = comparison.model_dump()
         verdict = decide(comparison, shortlist.contenders[:1] == [shortlist.control])
 
     encoders = [encoder for one in shortlist.contenders for encoder in one.encoders]
@@ -53,6 +49,11 @@ def promote_finalists(search: ActiveSearch) -> None:
     for encoder in encoders:
         (encoder / EMBEDDINGS).remove()
 
+    comparisons = {}
+    if verdict is None:
+        comparisons = {one.evaluation: one.against_control for one in summary.finalists}
+    elif comparison and (rival := shortlist.rival):
+        comparisons = {f"finalists/{rival.name}/evaluation": comparison.model_dump()}
     finalists = {
         one.name: register_finalist(search, one, comparisons) for one in shortlist.contenders
     }
@@ -71,7 +72,8 @@ def promote_finalists(search: ActiveSearch) -> None:
 def _stands_from_earlier_release(summary: Summary, shortlist: Shortlist) -> bool:
     """Whether version 0.3 has compared these very contenders, on these seeds."""
     judged = {(finalist.evaluation.split("/")[1], finalist.seeds) for finalist in summary.finalists}
-    return summary.verdict is None and judged == {(c.name, c.seeds) for c in shortlist.contenders}
+    wanted = {(contender.name, contender.seeds) for contender in shortlist.contenders}
+    return summary.verdict is None and bool(judged) and judged == wanted
 
 
 def _confirm(search: ActiveSearch, seeds: int) -> tuple[Shortlist, Comparison | None]:

@@ -123,7 +123,8 @@ class NightObjective:
             for subject in shuffled(store.scored_subjects(subjects), 0)
             if any(stage_counts(store, [subject])[STAGES[code]] for code in stages)
         ]
-        self.subjects = sorted(scored[: max(2 * FEWEST_SUBJECTS, limit // SUBJECT_EPOCHS)])
+        fewest = 2 * max(FEWEST_SUBJECTS, space.probe.labelled)
+        self.subjects = sorted(scored[: max(fewest, limit // SUBJECT_EPOCHS)])
         self.sample = NightSample.draw(
             store, [self.subjects], max(limit, 2 * STRETCH * len(self.subjects))
         )
