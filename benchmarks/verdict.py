@@ -181,7 +181,7 @@ def main() -> None:
     parser.add_argument("--searches", type=int, default=1000)
     parser.add_argument("--data", nargs="*", default=["varied", "ucddb", "noisy"])
     parser.add_argument(
-        "--first", type=int, default=10_000, help="lower seeds served to set the level"
+        "--first", type=int, default=20_000, help="lower seeds served to set the level"
     )
     arguments = parser.parse_args()
     dedicate_process(1)

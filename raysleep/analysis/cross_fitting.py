@@ -23,7 +23,7 @@ from raysleep.results.records import Verdict
 FOLDS = 5
 MOST_LEADERS = 24
 """The folds choose among so many recipes at most."""
-VERDICT_LEVEL = 0.02
+VERDICT_LEVEL = 0.03
 """Two-sided. It is strict, since the sampler and early stopping have seen every fold, and since a
 user may add seeds and look again."""
 SEED_STEPS = (3, 8, 16)

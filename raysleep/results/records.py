@@ -265,7 +265,7 @@ class Verdict(Settings):
     difference: float | None
     """None if no other recipe was confirmed beside the control."""
     interval: tuple[float, float] | None
-    """98%, over subjects and seeds. None if either are too few for one."""
+    """97%, over subjects and seeds. None if either are too few for one."""
 
 
 class Summary(Settings):

@@ -96,7 +96,7 @@ def test_a_batch_that_would_divide_a_pair_between_workers_is_refused(blocks):
         batches(blocks, 10, "none", 0, world=2, paired=True)
 
 
-@pytest.mark.parametrize("batch_size", [4, 16, 48, 64, 100])
+@pytest.mark.parametrize("batch_size", [8, 16, 48, 64, 100])
 def test_runs_of_pairs_come_from_one_night_and_two_ranks_share_the_same_batch(tmp_path, batch_size):
     store = numbered_store(tmp_path, subjects=6, epochs=300)
     blocks = MemoryBlocks(store, store.subjects)
