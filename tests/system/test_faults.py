@@ -130,6 +130,7 @@ def test_a_poisoned_worker_and_a_passing_storage_error_lose_no_trial(user, store
     assert "SLOW_DOWN" in printed
 
 
+@pytest.mark.on_request
 def test_trials_that_keep_failing_stop_the_search_and_can_be_retried(user, store, workers, ward):
     (ward / "diverge").touch()
     space = {"ward": ward, "trials": 10, "rungs": 1, "strategy": "random"}

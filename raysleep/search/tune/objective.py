@@ -124,7 +124,8 @@ class NightObjective:
             if any(stage_counts(store, [subject])[STAGES[code]] for code in stages)
         ]
         fewest = 2 * max(FEWEST_SUBJECTS, space.probe.labelled)
-        self.subjects = sorted(scored[: max(fewest, limit // SUBJECT_EPOCHS)])
+        most = (max(limit, MAX_EPOCHS) if confirming else limit) // SUBJECT_EPOCHS
+        self.subjects = sorted(scored[: max(fewest, most)])
         self.sample = NightSample.draw(
             store, [self.subjects], max(limit, 2 * STRETCH * len(self.subjects))
         )
