@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from raysleep.methods.base import Method
     from raysleep.methods.gather import gather
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # MLflow reads this when it is imported. Recordings are medical data, so nothing calls out.
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
