@@ -1,13 +1,11 @@
 """What `manifest.json` says of a store."""
 
-import hashlib
-import json
 from typing import Annotated, Any
 
 from pydantic import Field
 
 from raysleep.io.locations import Location
-from raysleep.settings import Settings
+from raysleep.settings import Settings, digest
 from raysleep.stages import SAMPLE_RATE
 
 
@@ -61,4 +59,4 @@ class Manifest(Settings):
     def fingerprint(self) -> str:
         """A hash of the content alone: equal for equal epochs, wherever and whenever stored."""
         nights = sorted((entry.subject, entry.recording, entry.digest) for entry in self.recordings)
-        return hashlib.sha256(json.dumps([self.channels, nights]).encode()).hexdigest()[:16]
+        return digest([self.channels, nights], 16)
