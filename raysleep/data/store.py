@@ -121,22 +121,15 @@ def write_manifest(store: Location, manifest: Manifest) -> None:
     write_document(store / "manifest.json", "store", body)
 
 
-def write_night(
-    store: Location,
-    night: Night,
-    dropped: Mapping[str, int] | None = None,
-    source: Mapping[str, Any] | None = None,
-) -> Recording:
+def write_night(store: Location, night: Night) -> Recording:
     """Write one recording's file, from any process, and return its entry for the manifest."""
-    entry, content = encode_night(night, dropped, source)
+    entry, content = encode_night(night, dropped={}, source={})
     (store / entry.file).write(content)
     return entry
 
 
 def encode_night(
-    night: Night,
-    dropped: Mapping[str, int] | None = None,
-    source: Mapping[str, Any] | None = None,
+    night: Night, dropped: Mapping[str, int], source: Mapping[str, Any]
 ) -> tuple[Recording, pa.Buffer]:
     """A recording's entry for the manifest, and the content of its file."""
     signal = np.ascontiguousarray(night.signal, np.float32)
@@ -177,8 +170,8 @@ def encode_night(
         digest=digest.hexdigest()[:32],
         size=content.size,
         checksum=zlib.crc32(content),
-        dropped=dict(dropped or {}),
-        source=dict(source or {}),
+        dropped=dict(dropped),
+        source=dict(source),
     )
     return entry, content
 

@@ -103,7 +103,8 @@ def test_a_dry_run_shows_how_each_file_would_be_read_and_writes_nothing(lab, cli
 def as_the_first_release_stored_it(store, night, **changes):
     """A store whose one night differs from what is read today, with that release's stamp."""
     source = {"file": "1.edf", "stamp": "0123456789abcdef", "notes": []}
-    entry = write_night(Location.of(store), dataclasses.replace(night, **changes), source=source)
+    entry = write_night(Location.of(store), dataclasses.replace(night, **changes))
+    entry = entry.model_copy(update={"source": source})
     write_manifest(Location.of(store), Manifest(channels=("EEG C4-M1",), recordings=(entry,)))
 
 
