@@ -1,7 +1,6 @@
 """A simulated cohort, for demonstrations and tests. Its scores say nothing about real EEG."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -81,18 +80,17 @@ def simulated_nights(
         )
     kind = VariedSubject if varied else SimulatedSubject
     sleepers = (kind(np.random.default_rng([seed, index]), channels) for index in range(people))
-    subjects = (_nights_of(one, f"sim{n:03d}", nights, epochs) for n, one in enumerate(sleepers))
-    return itertools.chain.from_iterable(subjects)
+    return _nights_of(sleepers, nights, epochs)
 
 
-def _nights_of(
-    sleeper: SimulatedSubject, subject: str, nights: int, epochs: int
-) -> Iterator[Night]:
-    for number in range(1, nights + 1):
-        stage = hypnogram(sleeper.rng, epochs)
-        signal, stage = sleeper.record(stage), sleeper.scored(stage)
-        name = f"{subject}-{number}"
-        yield Night(subject, name, np.arange(epochs), stage, signal, *robust_scale(signal))
+def _nights_of(sleepers: Iterable[SimulatedSubject], nights: int, epochs: int) -> Iterator[Night]:
+    for index, sleeper in enumerate(sleepers):
+        subject = f"sim{index:03d}"
+        for number in range(1, nights + 1):
+            stage = hypnogram(sleeper.rng, epochs)
+            signal, stage = sleeper.record(stage), sleeper.scored(stage)
+            name = f"{subject}-{number}"
+            yield Night(subject, name, np.arange(epochs), stage, signal, *robust_scale(signal))
 
 
 def hypnogram(rng: np.random.Generator, epochs: int) -> np.ndarray:
