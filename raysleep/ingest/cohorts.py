@@ -62,6 +62,7 @@ def _is_dreams(path: Path) -> bool:
 
 _NSRR = ("{stem}-nsrr.xml", "{stem}-profusion.xml")
 _ISRUC = ("{stem}_1.txt", "{stem}_1.xlsx")
+_CAP = ("{stem}.txt", "{stem}.edf.st")
 _UUID = r"[0-9a-f]{8}(?:[-_][0-9a-f]{4}){3}[-_][0-9a-f]{12}"
 
 COHORTS = (
@@ -140,19 +141,8 @@ COHORTS = (
         ("{id}?Base.edf",),
         channel="C4-LER|C4-CLE",
     ),
-    Cohort(
-        "CAP",
-        r"/(?:brux|ins|narco|nfle|plm|rbd|sdb)\d\d?",
-        hypnograms=("{stem}.txt", "{stem}.edf.st"),
-        channel="C4-A1",
-    ),
-    Cohort(
-        "CAP",
-        r"/n\d\d?",
-        hypnograms=("{stem}.txt", "{stem}.edf.st"),
-        channel="C4-A1",
-        evidence=_is_cap,
-    ),
+    Cohort("CAP", r"/(?:brux|ins|narco|nfle|plm|rbd|sdb)\d\d?", hypnograms=_CAP, channel="C4-A1"),
+    Cohort("CAP", r"/n\d\d?", hypnograms=_CAP, channel="C4-A1", evidence=_is_cap),
     Cohort(
         "DREAMS",
         r"/(?:subject|patient)\d\d?",
