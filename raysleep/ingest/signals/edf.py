@@ -58,28 +58,25 @@ class Edf:
             count = int(_number(head[252:256], "signal count"))
             if not 1 <= count <= MAX_CHANNELS:
                 raise UserError(f"It claims {count} signals. The limit is {MAX_CHANNELS}.")
-            table = file.read(256 * count)
-        if len(table) < 256 * count:
+            self.fields = {
+                name: [file.read(size) for _ in range(count)] for name, size in FIELDS.items()
+            }
+        self.offset = 256 * (count + 1)
+        data_bytes = path.stat().st_size - self.offset
+        if data_bytes < 0:
             raise UserError("It ends within its header.")
-        self.fields, place = {}, 0
-        for name, size in FIELDS.items():
-            self.fields[name] = [
-                table[place + n * size : place + (n + 1) * size] for n in range(count)
-            ]
-            place += size * count
         self.labels = [_text(label) for label in self.fields["label"]]
         self.width = 3 if head[0] == 0xFF else 2
         self.samples = [int(_number(text, "samples a record")) for text in self.fields["samples"]]
         self.seconds = _number(head[244:252], "record duration")
         if min(self.samples) < 0 or not any(self.samples) or self.seconds < 0:
             raise UserError("Its header gives records of no size.")
-        self.offset, self.record_bytes = 256 * (count + 1), self.width * sum(self.samples)
-        self.records = (path.stat().st_size - self.offset) // self.record_bytes
+        self.record_bytes = self.width * sum(self.samples)
+        self.records = data_bytes // self.record_bytes
         self.claimed = int(_number(head[236:244], "record count"))
         longest = max(self.claimed, self.records)
         check_size(float(longest * self.seconds), longest * max(self.samples))
-        self.is_plus = head[192:196] in (b"EDF+", b"BDF+")
-        self.is_discontinuous = self.is_plus and head[196:197] == b"D"
+        self.is_discontinuous = head[192:197] in (b"EDF+D", b"BDF+D")
         self.clock = _clock(head[168:176], head[176:184])
         self.day = _day(head[168:176])
         self.annotated = [
