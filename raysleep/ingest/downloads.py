@@ -25,10 +25,6 @@ TIMEOUT_SECONDS = 60
 CHUNK_BYTES = 2**16
 
 
-class WrongChecksum(requests.RequestException):
-    """What arrived is not the published file."""
-
-
 class Downloader:
     """Fetches the files that are missing or damaged. A file under its own name is always whole.
 
@@ -105,7 +101,7 @@ class Downloader:
                         self._check_stopped()
                         self._bytes[file] += stream.write(chunk)
             if _sha1(unfinished) != checksum:
-                raise WrongChecksum("its checksum is not the published one")
+                raise requests.RequestException("its checksum is not the published one")
             unfinished.replace(file)
         finally:
             with suppress(OSError):
