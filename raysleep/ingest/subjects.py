@@ -1,10 +1,10 @@
 """Whose night a file is. Nights are merged or parted on evidence; otherwise the user is asked."""
 
-import dataclasses
 import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from raysleep.ingest.cohorts import recognise, stem_of
@@ -67,7 +67,7 @@ def _from_path(path: Path, repeated: bool, neighbours: Counter[Path]) -> Recordi
         path, without_occasion(owner.name) or stem, f"{within}/{stem}", grouping="folder"
     )
     by_name = RecordingSpec(path, subject, f"{path.parent.name}/{stem}" if repeated else stem)
-    by_whole_name = dataclasses.replace(by_name, subject=stem)
+    by_whole_name = replace(by_name, subject=stem)
     in_a_subjects_folder = SUBJECT_ID.fullmatch(without_occasion(owner.name)) is not None
     if is_anonymous(stem):
         is_only_a_date = re.fullmatch(DATE, stem) is not None
@@ -75,10 +75,11 @@ def _from_path(path: Path, repeated: bool, neighbours: Counter[Path]) -> Recordi
             if len(neighbours) == 1:  # A clinic's folder, with a patient each night.
                 return by_whole_name
             if GROUP.fullmatch(owner.name) or neighbours[path.parent] > 1:
-                return _doubted(by_folder, f"{owner.name} may be one subject, or hold several")
+                return replace(by_folder, doubt=f"{owner.name} may be one subject, or hold several")
         is_unclear = re.search(r"\d", stem) and not re.search(r"night|ses|visit", stem, re.I)
         if is_unclear and not in_a_subjects_folder and neighbours[path.parent] > MAX_NIGHTS:
-            return _doubted(by_whole_name, f"{stem} may be a subject, or a night of {owner.name}")
+            doubt = f"{stem} may be a subject, or a night of {owner.name}"
+            return replace(by_whole_name, doubt=doubt)
         return by_folder
     is_numbered = re.fullmatch(r"[a-z]{0,9}[-_ ]?\d{1,3}|[a-z]", stem, re.I) is not None
     is_a_night = is_numbered and not SUBJECT_ID.fullmatch(stem) and (repeated or stem.isdigit())
@@ -105,11 +106,7 @@ def _from_path(path: Path, repeated: bool, neighbours: Counter[Path]) -> Recordi
         return by_folder
     guess = by_folder if is_a_small_number and not GROUP.fullmatch(owner.name) else by_name
     doubt = f"several folders hold a {stem}, and either the folder or the file may be the subject"
-    return _doubted(guess, doubt)
-
-
-def _doubted(spec: RecordingSpec, doubt: str) -> RecordingSpec:
-    return dataclasses.replace(spec, doubt=doubt)
+    return replace(guess, doubt=doubt)
 
 
 def _merge_folders(specs: dict[Path, RecordingSpec]) -> None:
