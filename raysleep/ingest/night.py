@@ -52,11 +52,6 @@ class PreparedNight:
     notes: tuple[str, ...]
     doubts: tuple[str, ...]
 
-    @property
-    def dropped(self) -> dict[str, int]:
-        """The number of epochs left out, by reason."""
-        return {reason: len(epochs) for reason, epochs in self.left_out.items()}
-
 
 def read_recording(
     recording: RecordingLike, channels: Sequence[str], preprocessing: Preprocessing

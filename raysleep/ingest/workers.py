@@ -83,8 +83,9 @@ class NightJob:
             spec, settings.channels, preprocessing, settings.options, settings.screens
         )
         night = prepared.night
+        dropped = {reason: len(epochs) for reason, epochs in prepared.left_out.items()}
         if not len(night.epoch):
-            reasons = " or ".join(prepared.dropped)
+            reasons = " or ".join(dropped)
             raise UserError(f"{spec.label}: It has no usable epoch: all are {reasons}.")
         source = {
             "file": spec.file_name,
@@ -96,7 +97,7 @@ class NightJob:
             "notes": list(prepared.notes),
             "suspect": [*prepared.doubts, *check_labels(night).warnings],
         }
-        entry, content = encode_night(night, prepared.dropped, source)
+        entry, content = encode_night(night, dropped, source)
         result = partial(self.result, entry=entry, unused=prepared.hypnogram.unused)
         known = self._same_night(entry)
         is_equal = known is not None and known.file == entry.file
