@@ -50,12 +50,11 @@ def pair_hypnograms(specs: Sequence[RecordingSpec], files: Iterable[Path]) -> No
     for spec, path in zip(specs, paths, strict=True):
         if not spec.hypnograms and neighbours[path.parent] == 1 and path.suffix.lower() != ".npz":
             spec.neighbour = _only_hypnogram(path, spare[path.parent])
-    shared = (
-        "It shares a hypnogram with another recording. Pair them with `raysleep ingest --pairs`."
-    )
-    for spec in specs:
         if any(uses[file] > 1 for file in spec.hypnograms):
-            spec.problem = f"{spec.label}: {shared}"
+            spec.problem = (
+                f"{spec.label}: It shares a hypnogram with another recording. "
+                "Pair them with `raysleep ingest --pairs`."
+            )
 
 
 def unused_hypnograms(specs: Sequence[RecordingSpec], files: Iterable[Path]) -> list[Path]:
