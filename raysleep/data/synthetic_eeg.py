@@ -78,9 +78,8 @@ class SimulatedSubject:
         drift = lfilter([0.2], [1, -0.5], self.rng.normal(size=levels.shape), axis=0)
         variances = (np.exp(levels + drift)[:, None] * self.rhythm_gains) ** 2
         amplitude = np.sqrt(variances.astype(np.float32) @ self.power) * (EPOCH_SAMPLES / 2)
-        noise = self.rng.standard_normal((*amplitude.shape, 2), np.float32).view(np.complex64)[
-            ..., 0
-        ]
+        pairs = self.rng.standard_normal((*amplitude.shape, 2), np.float32)
+        noise = pairs.view(np.complex64)[..., 0]
         noise[:, 1:] = 0.7 * noise[:, :1] + 0.714 * noise[:, 1:]  # Channels share half their power.
         return irfft(amplitude * noise, EPOCH_SAMPLES)
 
@@ -89,11 +88,8 @@ class SimulatedSubject:
 
     def _spindle(self) -> np.ndarray:
         t = self._seconds(0.8, 2.2)
-        return (
-            22
-            * np.hanning(len(t))
-            * np.sin(2 * np.pi * self.rng.normal(self.spindle_hertz, 0.3) * t)
-        )
+        phase = 2 * np.pi * self.rng.normal(self.spindle_hertz, 0.3) * t
+        return 22 * np.hanning(len(t)) * np.sin(phase)
 
     def _k_complex(self) -> np.ndarray:
         u = np.linspace(0, 1, len(self._seconds(1.2, 1.8)))

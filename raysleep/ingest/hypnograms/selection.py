@@ -146,11 +146,10 @@ class _Selector:
         labels = self.table.label[members]
         if wider.seconds < self.duration / 2 or not 1 < len(set(labels)) <= 12 or wider.page < 20:
             return False
-        if (
-            known is not None
-            and (self.table.overlapping(known.members) & ~known.members)[members].any()
-        ):
-            return False  # Blocks of an experiment, say, which run alongside the stages.
+        if known is not None:
+            alongside = self.table.overlapping(known.members) & ~known.members
+            if alongside[members].any():
+                return False  # Blocks of an experiment, say, which run alongside the stages.
         are_markers = wider.layout != "bouts"
         like_triggers = are_markers and all(map(_is_like_a_trigger, self.table.labels_of(members)))
         if like_triggers and (wider.layout == "changes" or not self._could_be_coded_stages(wider)):

@@ -7,7 +7,7 @@ import numpy as np
 from raysleep.errors import UserError
 from raysleep.ingest.hypnograms.grids import is_multiple
 from raysleep.ingest.hypnograms.scoring import SLACK
-from raysleep.stages import EPOCH_SECONDS, STAGES, UNSCORED
+from raysleep.stages import ALL_STAGES, EPOCH_SECONDS, UNSCORED
 
 MIXED_EPOCHS = ("majority", "unscored")
 
@@ -65,12 +65,9 @@ class Timeline:
 
     def coverage(self, starts: np.ndarray) -> np.ndarray:
         """Seconds of each stage in each epoch, `(stages, epochs)`."""
-        return np.stack(
-            [
-                self._seconds(stage, starts + EPOCH_SECONDS) - self._seconds(stage, starts)
-                for stage in range(len(STAGES))
-            ]
-        )
+        ends = starts + EPOCH_SECONDS
+        rows = [self._seconds(stage, ends) - self._seconds(stage, starts) for stage in ALL_STAGES]
+        return np.stack(rows)
 
     def disagreements(self, other: "Timeline", duration: float) -> int:
         """The number of epochs to which the two give different stages."""

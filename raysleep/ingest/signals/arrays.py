@@ -88,12 +88,11 @@ def open_hdf5(path: Path) -> RawRecording:
 
     def own(group: Any, name: str, kind: type) -> Any:
         """A member that lies in this file: a link could lead to any other."""
-        if isinstance(group.get(name, getlink=True), h5py.HardLink) and isinstance(
-            group[name], kind
-        ):
-            found = group[name]
-            return found if kind is h5py.Group or not (found.external or found.is_virtual) else None
-        return None
+        is_hard_link = isinstance(group.get(name, getlink=True), h5py.HardLink)
+        if not is_hard_link or not isinstance(group[name], kind):
+            return None
+        found = group[name]
+        return found if kind is h5py.Group or not (found.external or found.is_virtual) else None
 
     channels, seconds = [], []
     with h5py.File(path, "r") as file:

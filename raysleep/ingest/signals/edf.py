@@ -149,10 +149,8 @@ class Edf:
     @cached_property
     def _annotations(self) -> list[bytes]:
         """Each record's annotation bytes."""
-        if (
-            self.records * self.width * sum(self.samples[n] for n in self.annotated)
-            > MAX_ANNOTATION_BYTES
-        ):
+        size = self.records * self.width * sum(self.samples[n] for n in self.annotated)
+        if size > MAX_ANNOTATION_BYTES:
             raise UserError(
                 f"Its annotations are over the limit of {MAX_ANNOTATION_BYTES >> 20} MiB."
             )
@@ -220,9 +218,8 @@ class Edf:
         step = max(1, CHUNK_BYTES // self.record_bytes)
         for record in range(0, self.records, step):
             shape = (min(step, self.records - record), self.record_bytes)
-            rows = np.memmap(
-                self.path, np.uint8, "r", self.offset + record * self.record_bytes, shape
-            )
+            offset = self.offset + record * self.record_bytes
+            rows = np.memmap(self.path, np.uint8, "r", offset, shape)
             yield np.array(rows[:, first : first + self.width * self.samples[signal]])
 
     def _read(self, signal: int) -> np.ndarray:
@@ -269,9 +266,9 @@ def _clock(date: bytes, time: bytes) -> float | None:
 
 def _day(date: bytes) -> int | None:
     """None for 1 January 1985, the mark of an anonymised file, and for nonsense."""
+    if date == b"01.01.85":
+        return None
     try:
-        return (
-            None if date == b"01.01.85" else datetime.strptime(_text(date), "%d.%m.%y").toordinal()
-        )
+        return datetime.strptime(_text(date), "%d.%m.%y").toordinal()
     except ValueError:
         return None

@@ -53,11 +53,10 @@ def from_raw(raw: "BaseRaw") -> RawRecording:
     def scoring() -> Scoring | None:
         return Scoring(events, "its annotations", "events") if events else None
 
+    described = zip(raw.ch_names, raw.get_channel_types(), strict=True)
     channels = [
         Channel(name, rate, partial(read, index), "V", kind == "eeg", name in raw.info["bads"])
-        for index, (name, kind) in enumerate(
-            zip(raw.ch_names, raw.get_channel_types(), strict=True)
-        )
+        for index, (name, kind) in enumerate(described)
     ]
     # These formats say where the recording was cut, and close the gap.
     segments = [Segment(start, stop - start) for start, stop in pairwise([0.0, *cuts, seconds])]

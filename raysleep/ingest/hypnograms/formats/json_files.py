@@ -96,9 +96,8 @@ def _from_members(value: Mapping[str, Any], facts: dict[str, Any], unused: list[
         if type(item) is type(chosen) and len(item) == len(chosen)
     }
     unused += [key for key in nested if key not in columns]
-    header = (
-        list(columns) if len(columns) > 1 or read_heading(main).role == "automatic" else ["stage"]
-    )
+    keeps_headings = len(columns) > 1 or read_heading(main).role == "automatic"
+    header = list(columns) if keeps_headings else ["stage"]
     if isinstance(chosen, dict):
         cells = [[column.get(key) for column in columns.values()] for key in chosen]
         return _indexed(list(chosen), header, cells)

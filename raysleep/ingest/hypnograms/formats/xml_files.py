@@ -72,11 +72,8 @@ def _text(element: Element, path: str) -> str:
 def _seconds(text: str | None) -> float:
     text = (text or "").strip()
     time = parse_time(text)
-    if (
-        time is None
-        or time.form not in ("number", "span")
-        or ("," in text and may_be_thousands(text))
-    ):
+    is_ambiguous = "," in text and may_be_thousands(text)
+    if time is None or time.form not in ("number", "span") or is_ambiguous:
         raise UserError(f"It has {text!r:.40} where a number of seconds belongs.")
     return time.value
 
