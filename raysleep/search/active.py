@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from raysleep.io.yaml_files import write_yaml
@@ -52,6 +52,7 @@ def open_search(
     try:
         data = read_training_data(setup, run.start_ray())
         data.baselines.start_if_shared(setup.space)
+        setup = replace(setup, store=data.store)  # From here on, no file is read a second time.
         yield ActiveSearch(setup, run.workers.plan, data, trial_store, mlflow_sync, run.progress)
     except BaseException:
         _abandon(trial_store, mlflow_sync)  # Before Ray ends, which takes seconds.

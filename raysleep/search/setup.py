@@ -52,7 +52,7 @@ class Setup:
 
     @cached_property
     def judging(self) -> NightObjective:
-        """Says on which subjects and epochs the finalists are scored."""
+        """Scores the finalists, and says on which subjects and epochs."""
         return NightObjective(self.store, self.split.unsealed, self.stages, self.space, True)
 
     def resized(self, config: SearchConfig) -> "Setup":

@@ -22,7 +22,6 @@ from raysleep.search.promotion.finalists import (
 from raysleep.search.promotion.registration import register_finalist, register_stager
 from raysleep.search.promotion.retraining import retrain_contenders
 from raysleep.search.promotion.validation import read_validation, score_encoders
-from raysleep.search.tune.objective import NightObjective
 from raysleep.staging.report import read_report
 from raysleep.training.pretrained import EMBEDDINGS
 
@@ -79,11 +78,8 @@ def _stands_from_earlier_release(summary: Summary, shortlist: Shortlist) -> bool
 def _confirm(search: ActiveSearch, seeds: int) -> tuple[Shortlist, Comparison | None]:
     """Train the best recipes and each fold's choice on fresh seeds, rank them, and cross-fit."""
     setup, pool, trials = search.setup, search.data.pool, list(search.trial_store.trials.values())
-    objective = NightObjective(
-        search.data.store, setup.split.unsealed, setup.stages, setup.space, confirming=True
-    )
-    can_decide = detectable_gain(len(objective.subjects), seeds) is not None
-    leaders = _score_leaders(search, objective) if can_decide else {}
+    can_decide = detectable_gain(len(setup.judging.subjects), seeds) is not None
+    leaders = _score_leaders(search) if can_decide else {}
     chosen, root = choose_by_fold(leaders), search.folder.location / "finalists"
     shortlist = choose_contenders(setup.space, trials, root, seeds, set(chosen.values()))
 
@@ -91,7 +87,7 @@ def _confirm(search: ActiveSearch, seeds: int) -> tuple[Shortlist, Comparison | 
     failures = retrain_contenders(search, shortlist.contenders)
     trained = [f for one in shortlist.contenders for f in one.encoders if f not in failures]
     search.progress.phase("Scoring the finalists")
-    shortlist.rank(failures | score_encoders(trained, objective, pool, are_finalists=True))
+    shortlist.rank(failures | score_encoders(trained, setup.judging, pool, are_finalists=True))
 
     control = shortlist.control
     retrained = {
@@ -111,7 +107,7 @@ def _confirm(search: ActiveSearch, seeds: int) -> tuple[Shortlist, Comparison | 
     return shortlist, lead.model_copy(update={"verdict": "no clear difference", "interval": None})
 
 
-def _score_leaders(search: ActiveSearch, objective: NightObjective) -> dict[int, Tally]:
+def _score_leaders(search: ActiveSearch) -> dict[int, Tally]:
     """By trial, the confusions of the leading recipes, each summed over its repeats."""
     search.progress.phase("Scoring the leading trials subject by subject")
     leaders = leading_trials(search.setup.space, list(search.trial_store.trials.values()))
@@ -119,9 +115,8 @@ def _score_leaders(search: ActiveSearch, objective: NightObjective) -> dict[int,
         trial: [search.folder.trial_folder(n) for n in own] for trial, own in leaders.items()
     }
     saved = [f for own in folders.values() for f in own if (f / "encoder.json").exists()]
-    scored = (
-        set(saved) - score_encoders(saved, objective, search.data.pool, are_finalists=False).keys()
-    )
+    failures = score_encoders(saved, search.setup.judging, search.data.pool, are_finalists=False)
+    scored = set(saved) - failures.keys()
     tallies: dict[int, Tally] = defaultdict(Tally)
     for trial, own in folders.items():
         for folder in filter(scored.__contains__, own):
