@@ -12,7 +12,7 @@ from raysleep.data.provenance import Seen, joined, seen_in
 from raysleep.data.simulate import simulate
 from raysleep.data.splits import Split, missing_stages, split_subjects, stage_counts
 from raysleep.data.store import Store
-from raysleep.encoders.ready import load_ready
+from raysleep.encoders.ready import ReadyRecord, load_ready
 from raysleep.errors import UserError
 from raysleep.io.locations import Location
 from raysleep.results.workspace import Workspace
@@ -38,6 +38,7 @@ class Setup:
     store: Store
     split: Split
     stages: tuple[int, ...]
+    ready: tuple[ReadyRecord, ...]
     notes: tuple[str, ...]
 
     @property
@@ -80,7 +81,7 @@ def set_up(config: SearchConfig, workspace: Workspace, dry_run: bool = False) ->
     check_system()
     data, quick, space = config.store, config.is_quick, config.load_space()
     stages = parse_stages(config.stages)
-    ready = tuple(model.record.name for model in load_ready(config.ready)) or None
+    ready = tuple(model.record for model in load_ready(config.ready))
     check_tracking(workspace.tracking_uri)
     with tempfile.TemporaryDirectory() as scratch:
         notes: list[str] = []
@@ -101,10 +102,11 @@ def set_up(config: SearchConfig, workspace: Workspace, dry_run: bool = False) ->
         channels = len(store.manifest.channels)
         named = [space.control, *map(space.recipe_at, space.planned)]
         notes += dict.fromkeys(note for r in named for note in recipe_warnings(r, channels))
+        names = tuple(record.name for record in ready) or None
         settled = config.model_copy(
-            update={"data": str(store.location), "quick": quick, "ready": ready}
+            update={"data": str(store.location), "quick": quick, "ready": names}
         )
-        setup = Setup(settled, workspace, space, store, split, stages, tuple(notes))
+        setup = Setup(settled, workspace, space, store, split, stages, ready, tuple(notes))
         for recipe in space.samples():
             setup.describe(recipe)
         yield setup

@@ -5,15 +5,14 @@ from functools import partial
 
 import torch
 
-from raysleep.data.splits import Split
-from raysleep.data.store import Store
 from raysleep.encoders.ready import load_ready
 from raysleep.errors import TrainingFailure
 from raysleep.io.locations import Location
 from raysleep.search.active import ActiveSearch
 from raysleep.search.promotion.finalists import Contender
+from raysleep.search.setup import Setup
 from raysleep.settings import digest
-from raysleep.staging.budgets import FULL, QUICK, Budget
+from raysleep.staging.budgets import FULL, QUICK
 from raysleep.staging.building import StagerBuilder, save_stager
 from raysleep.staging.report import FILE
 from raysleep.training.pretrained import Pretrained
@@ -27,18 +26,12 @@ class StagerTask:
 
     def __init__(self, search: ActiveSearch, contender: Contender) -> None:
         self.contender, self._task = contender, None
-        setup, data = search.setup, search.data
-        ready = setup.config.ready or ()
-        records = [model.record.model_dump() for model in load_ready(ready)]
-        self.folder = contender.folder / (f"stager-{digest(records, 8)}" if ready else "stager")
+        records = [record.model_dump() for record in search.setup.ready]
+        self.folder = contender.folder / (f"stager-{digest(records, 8)}" if records else "stager")
         if not (self.folder / FILE).exists():
-            budget = QUICK if setup.space.small else FULL
-            build = partial(
-                build_and_test, data.store, setup.split, setup.stages, setup.space.probe.labelled
-            )
-            self._task = data.pool.submit(
-                partial(build, contender.encoders[:ENSEMBLE], ready, budget, self.folder)
-            )
+            encoders = contender.encoders[:ENSEMBLE]
+            build = partial(build_and_test, search.setup, encoders, self.folder)
+            self._task = search.data.pool.submit(build)
 
     def failure(self) -> str | None:
         """Wait for the stager, and return the reason if it could not be built."""
@@ -51,22 +44,16 @@ class StagerTask:
 
 
 def build_and_test(
-    store: Store,
-    split: Split,
-    stages: tuple[int, ...],
-    labelled: int,
-    encoders: Sequence[Location],
-    ready: Sequence[str],
-    budget: Budget,
-    folder: Location,
-    device: torch.device,
+    setup: Setup, encoders: Sequence[Location], folder: Location, device: torch.device
 ) -> None:
     """Choose and fit on the training and validation subjects, test once, and save to `folder`."""
     pretrained = [Pretrained.load_finalist(encoder) for encoder in encoders]
     for one in pretrained:
         one.encoder.to(device)
+    budget = QUICK if setup.space.small else FULL
+    ready, labelled = load_ready(setup.config.ready), setup.space.probe.labelled
     # The default seed gives every search on this split the same folds, so their scores compare.
     builder = StagerBuilder(
-        store, pretrained, stages, budget, ready=load_ready(ready), labelled=labelled
+        setup.store, pretrained, setup.stages, budget, ready=ready, labelled=labelled
     )
-    save_stager(*builder.build(split.unsealed, split.test), folder)
+    save_stager(*builder.build(setup.split.unsealed, setup.split.test), folder)
