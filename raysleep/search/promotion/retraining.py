@@ -1,12 +1,9 @@
 """Retraining the contenders on fresh seeds."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from raysleep.errors import TrainingFailure
 from raysleep.io.locations import Location
-from raysleep.progress import ProgressDisplay
-from raysleep.runtime.pool import Work, WorkerPool
 from raysleep.runtime.training_work import training_work
 from raysleep.search.active import ActiveSearch
 from raysleep.search.promotion.finalists import Contender
@@ -19,22 +16,7 @@ SHORT_SECONDS = 120
 def retrain_contenders(
     search: ActiveSearch, contenders: Sequence[Contender]
 ) -> dict[Location, str]:
-    """Train an encoder per contender and seed. Returns the reasons of failures, by folder."""
-    setup, data, jobs = search.setup, search.data, []
-    for contender in contenders:
-        for seed, folder in zip(contender.seeds, contender.encoders, strict=True):
-            card = setup.describe(contender.recipe.model_copy(update={"seed": seed}))
-            jobs.append(TrainingJob(card, data.train, folder))
-    trials = search.trial_store.trials.values()
-    seconds = [trial.seconds for trial in trials if trial.status == "completed"]
-    is_short = bool(seconds) and max(seconds) < SHORT_SECONDS
-    return retrain(jobs, data.pool, search.progress, is_short)
-
-
-def retrain(
-    jobs: Sequence[TrainingJob], pool: WorkerPool, progress: ProgressDisplay, in_tasks: bool
-) -> dict[Location, str]:
-    """Run the jobs that have not finished before, as Ray tasks or else through Ray Train.
+    """Train the encoder of each contender and seed, unless that has finished before.
 
     Returns:
         The reasons of those that fail, by folder.
@@ -42,17 +24,28 @@ def retrain(
     Raises:
         TrainingFailure: Faults of the machine have ended every one of them.
     """
-    works: dict[Work[Any], TrainingJob] = {
-        training_work(pool, job, in_tasks): job
+    setup, data, jobs = search.setup, search.data, []
+    for contender in contenders:
+        for seed, folder in zip(contender.seeds, contender.encoders, strict=True):
+            card = setup.describe(contender.recipe.model_copy(update={"seed": seed}))
+            jobs.append(TrainingJob(card, data.train, folder))
+    trials = search.trial_store.trials.values()
+    seconds = [trial.seconds for trial in trials if trial.status == "completed"]
+    in_tasks = bool(seconds) and max(seconds) < SHORT_SECONDS
+    works = {
+        training_work(data.pool, job, in_tasks): job
         for job in jobs
         if not (job.checkpoints.parent / "encoder.json").exists()
     }
-    for running in pool.run(works):
+
+    for running in data.pool.run(works):
         finished = sum(work.has_ended for work in works)
         underway = sum(
             work.step / works[work].card.recipe.steps for work in running if not work.has_ended
         )
-        progress.advance(finished + underway, len(works), f"{finished}/{len(works)} encoders")
+        text = f"{finished}/{len(works)} encoders"
+        search.progress.advance(finished + underway, len(works), text)
+
     interrupted = []
     for work, job in works.items():
         if work.failure and work.failure.blames_machine:
