@@ -29,16 +29,6 @@ Duration = str | float | timedelta
 
 CUSTOM = "custom"
 """The name of a space that was given as a dict."""
-PLAIN = (
-    "trials",
-    "max_steps",
-    "seed",
-    "promote",
-    "workers_per_trial",
-    "cpus_per_worker",
-    "gpus_per_worker",
-)
-"""The arguments that are kept just as they are given."""
 FIRST_RELEASE = {
     "split.cover_stages": False,
     "probe.folds": 1,
@@ -79,11 +69,12 @@ class SearchConfig(StoredArguments):
     @classmethod
     def of(cls, space: Where | Mapping[str, Any], **arguments: Any) -> "SearchConfig":
         """Check a public function's arguments, and keep those that are fields, as JSON can."""
-        values = {name: arguments.get(name) for name in PLAIN}
+        values = {name: arguments.get(name) for name in cls.model_fields}
+        values["warm_start"] = None  # `warmed_by` reads it, once the workspace is known.
         values["quick"] = arguments.get("quick") or None
         values["assignments"] = _assignments(arguments.get("set"))
-        if ready := arguments.get("ready"):
-            values["ready"] = [ready] if isinstance(ready, str) else ready
+        ready = arguments.get("ready") or None
+        values["ready"] = [ready] if isinstance(ready, str) else ready
         data, stages = arguments.get("data"), arguments.get("stages")
         if isinstance(space, Mapping):
             values["space"] = CUSTOM
