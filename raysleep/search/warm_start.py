@@ -1,14 +1,12 @@
 """`--warm-start`: trying an earlier search's best settings first."""
 
-from typing import Any
-
 from raysleep.data.provenance import Seen, known_subjects, refuse_known, seen_in
 from raysleep.data.splits import Split
 from raysleep.data.store import Store
 from raysleep.errors import UserError
 from raysleep.results.folder import SearchFolder
 from raysleep.results.records import SearchRecord, Trial, leaderboard
-from raysleep.search.space.dimensions import Dimension, Dimensions, OptionGroup, Params, Range
+from raysleep.search.space.dimensions import Dimensions, OptionGroup, Params, Range
 from raysleep.search.space.dotted_keys import lookup
 from raysleep.search.space.spaces import Space
 from raysleep.settings import Settings
@@ -89,31 +87,20 @@ def _translate(trial: Trial, dimensions: Dimensions) -> Params:
     """A trial's value for each dimension that has room for it."""
     point: Params = {}
     for key, dimension in dimensions.items():
+        value = lookup(trial.recipe, key)
         if isinstance(dimension, OptionGroup):
-            name = trial.params.get(key, lookup(trial.recipe, key))
+            name = trial.params.get(key, value)
             if isinstance(name, str) and name in dimension.options:
                 point[key] = name
                 point |= _translate(trial, dimension.options[name].search)
-            continue
-        value = lookup(trial.recipe, key)
-        if isinstance(dimension, Range):
+        elif isinstance(dimension, Range):
             value = trial.params.get(key, value)  # For a schedule, that is its mean.
-        if _has_room(dimension, value):
-            point[key] = _nearest(dimension, value)
+            if type(value) in (int, float):
+                nearest = min(max(value, dimension.low), dimension.high)
+                point[key] = round(nearest) if dimension.is_integer else nearest
+        elif value in dimension.values:
+            point[key] = value
     return point
-
-
-def _has_room(dimension: Dimension, value: Any) -> bool:
-    if isinstance(dimension, Range):
-        return type(value) in (int, float)
-    return not isinstance(dimension, OptionGroup) and value in dimension.values
-
-
-def _nearest(dimension: Dimension, value: Any) -> Any:
-    if not isinstance(dimension, Range):
-        return value
-    inside = min(max(value, dimension.low), dimension.high)
-    return round(inside) if dimension.is_integer else inside
 
 
 def _differs_from_control(space: Space, point: Params) -> bool:
