@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from statistics import fmean
 from typing import Any, Literal
 
@@ -11,8 +10,6 @@ from pydantic import Field
 from raysleep.curves import CurvePoint
 from raysleep.data.provenance import Seen
 from raysleep.data.splits import Split
-from raysleep.data.store import Store
-from raysleep.errors import UserError
 from raysleep.io.locations import Location
 from raysleep.settings import Settings
 
@@ -89,14 +86,6 @@ class SearchRecord(Settings):
         parts = self.store.split("/")
         places = [Location(self.store), *(workspace / "/".join(parts[-n:]) for n in (1, 2, 3))]
         return next((str(one) for one in places if (one / "manifest.json").exists()), self.store)
-
-    def own_store(self) -> Store | None:
-        """The store that was searched, if it is still there and unchanged."""
-        with suppress(UserError):
-            store = Store.open(self.store)
-            if store.manifest.fingerprint == self.fingerprint:
-                return store
-        return None
 
 
 class Trial(Settings):

@@ -1,5 +1,7 @@
 """`--warm-start`: trying an earlier search's best settings first."""
 
+from contextlib import suppress
+
 from raysleep.data.provenance import Seen, known_subjects, refuse_known, seen_in
 from raysleep.data.splits import Split
 from raysleep.data.store import Store
@@ -70,8 +72,10 @@ def _seen_by(record: SearchRecord) -> Seen:
     if record.seen:
         return record.seen
     # A search of format version 1 has only names. Its store has the digests, if it is still there.
-    if store := record.own_store():
-        return seen_in(store, record.split.unsealed)
+    with suppress(UserError):
+        store = Store.open(record.store)
+        if store.manifest.fingerprint == record.fingerprint:
+            return seen_in(store, record.split.unsealed)
     return dict.fromkeys(record.split.unsealed, ())
 
 
