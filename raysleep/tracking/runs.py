@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
-from itertools import islice
 from typing import Any, NamedTuple
 
 import raysleep
@@ -20,7 +19,6 @@ from raysleep.tracking.client import Tracker
 
 KEY_TAG = "raysleep.key"
 """Names a run uniquely, so that one whose creation went unrecorded is found again."""
-PARAMS_A_CALL = 100
 METRICS_A_CALL = 800
 
 
@@ -114,15 +112,13 @@ class MlflowRun:
                 return ids
 
     def log_params(self, params: Mapping[str, Any]) -> None:
-        """Log nested values under dotted keys."""
+        """Log nested values under dotted keys. MLflow's client sends them in batches."""
         from mlflow.entities import Param
 
         entries = {
             mlflow_key(key): _text(value) for key, value in flatten(params) if value is not None
         }
-        pending = (Param(key, value) for key, value in entries.items())
-        while batch := list(islice(pending, PARAMS_A_CALL)):
-            self.client.log_batch(self.id, params=batch)
+        self.client.log_batch(self.id, params=[Param(key, text) for key, text in entries.items()])
 
     def log_tags(self, tags: Mapping[str, Any]) -> None:
         from mlflow.entities import RunTag
