@@ -72,7 +72,7 @@ class Workspace:
         """Keep other processes out of one step. An object store has no locks."""
         if not self.location.is_local:
             return nullcontext()
-        _make_folder(self.location / ".locks", exist_ok=True)
+        _make_folder(self.location / ".locks")
         return FileLock((self.location / ".locks" / purpose).path)
 
 
@@ -87,17 +87,14 @@ def exclusive(folder: Location) -> Iterator[None]:
     if not folder.is_local:
         yield
         return
-    lock = FileLock(Path(folder.path) / ".lock")
-    try:
-        lock.acquire(timeout=0.5)  # `status` takes the lock for an instant.
+    try:  # `status` takes the lock for an instant, hence the wait.
+        held = FileLock(Path(folder.path) / ".lock").acquire(timeout=0.5)
     except Timeout:
         raise UserError(
             f"'{folder.name}' is still running in another process. Stop that first."
         ) from None
-    try:
+    with held:
         yield
-    finally:
-        lock.release()
 
 
 def has_driver(folder: Location) -> bool:
@@ -107,9 +104,7 @@ def has_driver(folder: Location) -> bool:
     try:
         with FileLock(Path(folder.path) / ".lock", timeout=0):
             return False
-    except Timeout:
-        return True
-    except OSError:  # The folder is another user's.
+    except OSError:  # The lock is taken, or the folder is another user's.
         return True
 
 
@@ -139,11 +134,11 @@ def _timed_names(stem: str) -> Iterator[str]:
     return (name if number == 1 else f"{name}-{number}" for number in count(1))
 
 
-def _make_folder(folder: Location, exist_ok: bool = False) -> bool:
+def _make_folder(folder: Location) -> bool:
     try:
         Path(folder.path).parent.mkdir(parents=True, exist_ok=True)
         try:
-            Path(folder.path).mkdir(exist_ok=exist_ok)
+            Path(folder.path).mkdir()
         except FileExistsError:
             return False
     except OSError as error:
