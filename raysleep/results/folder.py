@@ -74,12 +74,9 @@ class SearchFolder:
 
     def trials(self) -> list[Trial]:
         """Every trial so far, in order."""
-        folders = [self.location / "trials" / name for name in (self.location / "trials").names()]
-        found = [
-            read_record(f / "trial.json", "trial", Trial)
-            for f in folders
-            if (f / "trial.json").exists()
-        ]
+        root = self.location / "trials"
+        files = [root / name / "trial.json" for name in root.names()]
+        found = [read_record(file, "trial", Trial) for file in files if file.exists()]
         return sorted(found, key=lambda trial: trial.trial)
 
     def save_record(self, record: SearchRecord) -> None:

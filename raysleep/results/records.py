@@ -163,22 +163,20 @@ def leaderboard(trials: Iterable[Trial]) -> list[Standing]:
     for trial in trials:
         if trial.score is not None:
             repeats[without_seed(trial.recipe), trial.budget].append(trial)
-    standings = {
-        group[0].trial: Standing(
-            trial=group[0].trial,
+    ranked = {}
+    for (_, budget), group in repeats.items():
+        first = group[0]
+        standing = Standing(
+            trial=first.trial,
             score=fmean(trial.rung_scores[budget] for trial in group),
-            steps=group[0].steps,
+            steps=first.steps,
             repeats=len(group),
             collapsed=any(trial.collapsed for trial in group),
-            params={key: value for key, value in group[0].params.items() if key != "seed"},
-            recipe=group[0].recipe,
+            params={key: value for key, value in first.params.items() if key != "seed"},
+            recipe=first.recipe,
         )
-        for (_, budget), group in repeats.items()
-    }
-    budgets = {group[0].trial: budget for (_, budget), group in repeats.items()}
-    return sorted(
-        standings.values(), key=lambda s: (s.collapsed, -budgets[s.trial], -s.score, s.trial)
-    )
+        ranked[standing.collapsed, -budget, -standing.score, standing.trial] = standing
+    return [ranked[place] for place in sorted(ranked)]
 
 
 class Finalist(Settings):
