@@ -2,6 +2,7 @@ from typing import Any
 
 import raysleep
 from raysleep.cli.flags import Flag, flags_of
+from raysleep.cli.terminal import say, show_table, warn
 
 
 @flags_of(
@@ -14,9 +15,15 @@ from raysleep.cli.flags import Flag, flags_of
     maps=Flag("pca,tsne,umap"),
 )
 def command(**arguments: Any) -> None:
-    from raysleep.cli.output.evaluate import show_evaluation
     from raysleep.settings import names_of
 
     for name in ("label_people", "label_samples"):
         arguments[name] = names_of(arguments[name] or "")
-    show_evaluation(raysleep.evaluate(**arguments))
+    result = raysleep.evaluate(**arguments)
+    for title, header, rows in result.text_tables():
+        show_table(header, rows, title)
+    for note in result.notes:
+        warn(note)
+    say(f"\nThe results, figures and model are in {result.folder}")
+    if result.model_uri:
+        say(f"The model is also {result.model_uri}")
