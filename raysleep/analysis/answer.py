@@ -189,7 +189,7 @@ def _model(search: SearchResults) -> str:
 def _steps_before_promotion(search: SearchResults) -> list[NextStep]:
     if search.summary.state != "finished":
         return []
-    command = _promote(search, SEED_STEPS[0])
+    command = search.folder.promote_command("--confirmations", SEED_STEPS[0])
     return [NextStep("To find out, train the leaders and the control on fresh seeds:", command)]
 
 
@@ -209,7 +209,7 @@ def _steps_to_decide(search: SearchResults, comparison: Comparison | None) -> li
         f"To compare the recipes on {more} fresh seeds, which can detect a gain of about "
         f"{detectable_gain(subjects, more):.2f}:"
     )
-    return [NextStep(reason, _promote(search, more))]
+    return [NextStep(reason, search.folder.promote_command("--confirmations", more))]
 
 
 def _steps_to_train_longer(search: SearchResults) -> list[NextStep]:
@@ -220,10 +220,6 @@ def _steps_to_train_longer(search: SearchResults) -> list[NextStep]:
         "To spend an hour on it:"
     )
     return [NextStep(reason, _search_for_an_hour(search))]
-
-
-def _promote(search: SearchResults, seeds: int) -> str:
-    return search.folder.promote_command("--confirmations", seeds)
 
 
 def _search_for_an_hour(search: SearchResults) -> str:

@@ -31,7 +31,8 @@ def describe_recipe(recipe: Mapping[str, Any], params: Mapping[str, Value]) -> s
             by_chance[f"{value:.0%}"].append(rest[0].replace("_", " "))
         elif key != "seed" and value is not None and value not in names:
             text = f"{value:.3g}" if isinstance(value, float) else value
-            settings.append(f"{setting_name(key)} {text}")
+            words = NAMES.get(key, short_key(key).replace(".", " ").replace("_", " "))
+            settings.append(f"{words} {text}")
     chances = [f"{listed(kinds)} on {chance}" for chance, kinds in by_chance.items()]
     if chances:
         chances[0] += " of the epochs"
@@ -39,11 +40,6 @@ def describe_recipe(recipe: Mapping[str, Any], params: Mapping[str, Value]) -> s
         settings.append("these are the means of a schedule")
     details = "; ".join(", ".join(part) for part in (chances, settings) if part)
     return ", with ".join(part for part in (" on ".join(names), details) if part)
-
-
-def setting_name(key: str) -> str:
-    """A dotted key in words."""
-    return NAMES.get(key, short_key(key).replace(".", " ").replace("_", " "))
 
 
 def short_key(key: str) -> str:

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from raysleep.data.combined import open_stores
@@ -55,10 +55,6 @@ class Setup:
     def judging(self) -> NightObjective:
         """Scores the finalists, and says on which subjects and epochs."""
         return NightObjective(self.store, self.split.unsealed, self.stages, self.space, True)
-
-    def resized(self, config: SearchConfig) -> "Setup":
-        """This setup under a configuration that differs only in its trials and steps."""
-        return replace(self, config=config, space=config.load_space())
 
     def describe(self, recipe: Recipe, is_searched: bool = True) -> EncoderCard:
         """The card of an encoder from `recipe`; a UserError if it cannot be trained here."""

@@ -67,7 +67,7 @@ class SearchRuns:
         )
         if self.record.strategy == "population" and trial.status != "running":
             # A member's recipe changes until it ends, and MLflow takes each parameter only once.
-            self._log_params(run, trial)
+            run.log_params(trial.recipe | trial.params)
         if trial.status != "running" and trial.curve:
             # Only trials that ran the full budget have a `final_score`, so it always compares.
             final = {"final_score": trial.scores[trial.steps]} if status == "completed" else {}
@@ -76,9 +76,6 @@ class SearchRuns:
         ending = {"failed": "FAILED", "interrupted": "KILLED"}.get(status, "FINISHED")
         run.set_status(ending, name if status == "completed" else f"{name} ({status})")
         return run.id
-
-    def _log_params(self, run: MlflowRun, trial: Trial) -> None:
-        run.log_params({**trial.recipe, **trial.params})
 
     def _open(self, trial: Trial, name: str) -> MlflowRun:
         # A query for each trial would slow down as runs add up, so the children are listed once.
@@ -91,7 +88,7 @@ class SearchRuns:
         children[key] = run.id
         self._children = children
         if self.record.strategy != "population":
-            self._log_params(run, trial)
+            run.log_params(trial.recipe | trial.params)
         if trial.status == "running":
             _mark_running(run, name)
         self._runs[trial.trial] = run

@@ -1,6 +1,7 @@
 """`--fit-in`: choosing the trials and steps that fill a given time."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from raysleep.errors import UserError
 from raysleep.search.budget.stopwatch import Stopwatch
@@ -24,7 +25,8 @@ def sized_to(seconds: float, setup: Setup, stopwatch: Stopwatch | None) -> Setup
             "--fit-in has to time a few training steps of the control, and could not. Check "
             "that `raysleep pretrain` can train it, or give --trials and --max-steps instead."
         )
-    return setup.resized(fit_in(seconds, setup.config, lambda s: stopwatch.search(s).total))
+    config = fit_in(seconds, setup.config, lambda space: stopwatch.search(space).total)
+    return replace(setup, config=config, space=config.load_space())
 
 
 def fit_in(

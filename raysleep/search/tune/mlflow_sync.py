@@ -36,7 +36,7 @@ class MlflowSync:
     @cached_property
     def runs(self) -> SearchRuns:
         runs = SearchRuns(connect(self.workspace), self.trial_store.record)
-        self.trial_store.set_parent_run(runs.parent.id)
+        self.trial_store.update_record(run_id=runs.parent.id)
         return runs
 
     def stop(self, timeout: float | None = None) -> bool:

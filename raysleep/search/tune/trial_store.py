@@ -75,13 +75,15 @@ class TrialStore:
             self._quiet_until = time.monotonic() + QUIET_SECONDS_PER_TRIAL * len(self._trials)
             self._quiet_revision = self.revision + len(self._trials) // TRIALS_PER_HELD_CHANGE
 
-    def set_parent_run(self, run_id: str) -> None:
-        self._update_record(run_id=run_id)
+    def update_record(self, **changes: Any) -> None:
+        with self._lock:
+            self.record = self.record.model_copy(update=changes)
+            retry_on_storage_error(lambda: self.folder.save_record(self.record))
 
     def raise_concurrency(self, concurrency: int) -> None:
         """The record holds the most trials that have ever run at once."""
         if concurrency > self.record.concurrency:
-            self._update_record(concurrency=concurrency)
+            self.update_record(concurrency=concurrency)
 
     def save_tables(self) -> None:
         with self._tables_lock:  # Not the trials' lock, which would hold up Tune meanwhile.
@@ -97,8 +99,3 @@ class TrialStore:
     def _save(self, trial: Trial) -> None:
         retry_on_storage_error(lambda: self.folder.save_trial(trial))
         self.revision += 1
-
-    def _update_record(self, **changes: Any) -> None:
-        with self._lock:
-            self.record = self.record.model_copy(update=changes)
-            retry_on_storage_error(lambda: self.folder.save_record(self.record))
