@@ -118,10 +118,8 @@ def _with_interval(gain: EncoderGain) -> str:
 
 
 def _against_control(search: SearchResults) -> str:
-    comparison, is_control = (
-        search.comparison,
-        search.summary.finalists[0] == search.summary.control,
-    )
+    comparison = search.comparison
+    is_control = search.summary.finalists[0] == search.summary.control
     if comparison is None and is_control:
         return "It is the control, which led the trials. No other recipe was confirmed beside it."
     if comparison is None:

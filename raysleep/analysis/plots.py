@@ -117,12 +117,8 @@ def _along(axes: Axes, search: SearchResults, key: str) -> None:
         table = search.scores(steps).drop_nulls(key)
         for option, rows, marker in markers:
             if len(group := search.last_scores().filter(rows, budget=steps).drop_nulls(key)):
-                look: dict[str, Any] = {
-                    "marker": marker,
-                    "alpha": 0.8,
-                    "label": f"{_budget_name(search, steps)}{option}",
-                }
-                axes.scatter(group[key], group["score"], 26, colour, **look)
+                x, y, label = group[key], group["score"], _budget_name(search, steps) + option
+                axes.scatter(x, y, 26, colour, marker=marker, alpha=0.8, label=label)
         if steps == search.budget() and len(table) >= FEWEST:
             model = Model.of(table, search.parameters, key)
             value, score, low, high = model.effect().sort("value")

@@ -138,9 +138,9 @@ def latest_request(folder: SearchFolder) -> dict[str, Any]:
 
 def promotion_config(folder: SearchFolder, given: SearchConfig) -> SearchConfig:
     """`given`, with what promotion inherits. The rest is part of the folder's `space.yaml`."""
-    record = folder.record()
+    record, latest = folder.record(), latest_request(folder)
     kept = ("data", "stages", "workers_per_trial", "cpus_per_worker", "gpus_per_worker")
-    request = {key: latest_request(folder)[key] for key in kept}
+    request = {key: latest[key] for key in kept}
     request["promote"] = max(record.space["promote"], len(folder.summary().promoted), 1)
-    request["ready"] = latest_request(folder).get("ready")
+    request["ready"] = latest.get("ready")
     return given.resuming(request, record.space)

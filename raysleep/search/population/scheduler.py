@@ -55,11 +55,8 @@ class PopulationScheduler(PopulationBasedTraining):
         # Tune creates trials as it needs them, and would judge a generation without the rest.
         if not self._all_arrived(0):
             return None
-        statuses = [trial.status for trial in tune_controller.get_trials()]
-        if (
-            self.concurrency
-            and sum(map(statuses.count, ("RUNNING", "PENDING"))) >= self.concurrency
-        ):
+        busy = sum(trial.status in ("RUNNING", "PENDING") for trial in tune_controller.get_trials())
+        if self.concurrency and busy >= self.concurrency:
             return None
         return super().choose_trial_to_run(tune_controller)
 

@@ -85,9 +85,8 @@ class Space(Settings):
         values, searched = self.recipe, {}
         for key, dimension in dims.active(self.dimensions, point):
             if isinstance(dimension, OptionGroup):
-                values = changed(
-                    values, dimension.options[dims.chosen(key, dimension, point)].changes
-                )
+                option = dimension.options[dims.chosen(key, dimension, point)]
+                values = changed(values, option.changes)
             elif key in point:
                 searched[key] = point[key]
         # An encoder or method is named before its settings are given, as naming it clears them.
@@ -261,9 +260,8 @@ class Space(Settings):
     def _check_population(self) -> None:
         for key, dimension in self.dimensions.items():
             is_probability = parts(key)[0] == "augmentations" and parts(key)[2:] == ["p"]
-            if not (
-                is_probability and isinstance(dimension, Range) and dimension.kind == "uniform"
-            ):
+            is_uniform = isinstance(dimension, Range) and dimension.kind == "uniform"
+            if not (is_probability and is_uniform):
                 raise UserError(
                     f"'search.{key}' cannot change during training. A population searches only "
                     "augmentations' probabilities, each over a range such as {uniform: [0, 1]}."

@@ -26,11 +26,10 @@ class TrialScheduler(FIFOScheduler):
         self._waiting: list[Any] = []
         self._scores: dict[tuple[Value, int], dict[int, float]] = defaultdict(dict)
         for number, trial in trial_store.trials.items():
+            race, scores = space.race_of(trial.params), trial.rung_scores
             for rung, steps in enumerate(self.rungs):
-                if steps in trial.rung_scores and trial.repeat_of is None:
-                    self._scores[space.race_of(trial.params), rung][number] = trial.rung_scores[
-                        steps
-                    ]
+                if steps in scores and trial.repeat_of is None:
+                    self._scores[race, rung][number] = scores[steps]
 
     def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
         self._waiting.append(trial)
