@@ -190,9 +190,8 @@ class StagingHead(nn.Module):
         names = (
             [*self.feature_names, "length"] if "length" in table.features else self.feature_names
         )
-        features, timeline = table.on_timeline(names)
-        probabilities = self.eval()(features, timeline.present, table.nights(timeline))
-        return probabilities[timeline.rows].numpy()
+        probabilities = self.eval()(table.on_timeline(names), table.timeline.present, table.nights)
+        return probabilities[table.timeline.rows].numpy()
 
     def _own(
         self, features: Mapping[str, Tensor], present: Tensor, nights: Tensor | None

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -102,15 +103,19 @@ class FeatureTable:
         values = self.features[name]
         return values if len(values) == len(self) else values[self.rows]
 
-    def on_timeline(self, names: Iterable[str]) -> tuple[dict[str, Tensor], DenseTimeline]:
-        """These features as a head reads them: a row for every place in time, gaps included."""
-        timeline = DenseTimeline(self.position)
-        return {n: timeline.spread(torch.from_numpy(self.column(n))) for n in names}, timeline
+    @cached_property
+    def timeline(self) -> DenseTimeline:
+        return DenseTimeline(self.position)
 
-    def nights(self, timeline: DenseTimeline) -> Tensor:
+    def on_timeline(self, names: Iterable[str]) -> dict[str, Tensor]:
+        """These features as a head reads them: a row for every place in time, gaps included."""
+        return {name: self.timeline.spread(torch.from_numpy(self.column(name))) for name in names}
+
+    @cached_property
+    def nights(self) -> Tensor:
         """`(length,)`: the number of the night at each place of the table's timeline."""
         numbers = np.unique(self.position // NIGHT_SPAN, return_inverse=True)[1]
-        return timeline.spread(torch.from_numpy(numbers)[:, None])[:, 0]
+        return self.timeline.spread(torch.from_numpy(numbers)[:, None])[:, 0]
 
     def take(self, wanted: np.ndarray) -> "FeatureTable":
         """The rows of a mask, or of increasing indices."""

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from raysleep.heads.candidates import Candidate, mirrored
 from raysleep.heads.centring import StageCentring
-from raysleep.heads.context import ContextNetwork, DenseTimeline, count_transitions
+from raysleep.heads.context import ContextNetwork, count_transitions
 from raysleep.heads.descent import class_weights, count_stages, descend
 from raysleep.heads.networks import NEVER
 from raysleep.heads.night_head import FIRST_GUESS, Classifier, StagingHead, derived, feature_names
@@ -45,8 +45,6 @@ class Learner:
     ) -> None:
         self.train, self.encoders, self.seed, self.stages = train, encoders, seed, stages
         self._classifiers: dict[tuple[object, ...], Classifier] = {}
-        self._timeline = DenseTimeline(train.position)
-        self._nights = train.nights(self._timeline)
         self._with_fine_tuned: dict[FeatureTable, FeatureTable] = {}
 
     @cached_property
@@ -58,14 +56,14 @@ class Learner:
         """The candidate's head, not yet calibrated."""
         train, members = self.prepared(self.train, candidate), candidate.inputs(len(self.encoders))
         names = list(dict.fromkeys(name for names in members for name in names))
-        features = derived(train.on_timeline(feature_names(candidate, names))[0], candidate)
+        features = derived(train.on_timeline(feature_names(candidate, names)), candidate)
         is_centred = candidate.features != "band_power"  # The baseline stays as it is.
         centring = StageCentring({name: features[name].shape[1] for name in names if is_centred})
         first_guess = None
         if is_centred:
             first_guess, labels, stages = self._first_guess
-            centring.fit(features, labels, self._nights)
-            features = centring(features, stages, self._timeline.present, self._nights)
+            centring.fit(features, labels, train.nights)
+            features = centring(features, stages, train.timeline.present, train.nights)
         classifiers = [self._classifier(candidate, names, features) for names in members]
         head = StagingHead(candidate, classifiers, train.column("amplitude").shape[1], first_guess)
         head.centring = centring
@@ -95,12 +93,12 @@ class Learner:
     @cached_property
     def _first_guess(self) -> tuple[Classifier, Tensor, Tensor]:
         """That classifier; the one-hot labels; and those with its guesses in the unscored rows."""
-        features = derived(self.train.on_timeline(["spectral"])[0], FIRST_GUESS)
+        features = derived(self.train.on_timeline(["spectral"]), FIRST_GUESS)
         classifier = self._classifier(FIRST_GUESS, ("scale_free",), features)
         one_hot = self.train.stage[:, None] == np.arange(len(STAGES))
-        labels = self._timeline.spread(torch.from_numpy(one_hot).float())
+        labels = self.train.timeline.spread(torch.from_numpy(one_hot).float())
         with torch.no_grad():
-            logits = classifier(features, self._timeline.present)
+            logits = classifier(features, self.train.timeline.present)
         guesses = logits.masked_fill(labels.sum(dim=0) == 0, NEVER).softmax(dim=1)
         return classifier, labels, torch.where(labels.any(dim=1, keepdim=True), labels, guesses)
 
@@ -115,21 +113,16 @@ class Learner:
         if key not in self._classifiers:
             inputs = {name: features[name] for name in names}
             with seeded(self.seed):
-                self._classifiers[key] = _fit_classifier(
-                    candidate, inputs, self._timeline, self.train
-                )
+                self._classifiers[key] = _fit_classifier(candidate, inputs, self.train)
         return self._classifiers[key]
 
 
 def _fit_classifier(
-    candidate: Candidate,
-    features: Mapping[str, Tensor],
-    timeline: DenseTimeline,
-    train: FeatureTable,
+    candidate: Candidate, features: Mapping[str, Tensor], train: FeatureTable
 ) -> Classifier:
     classifier = Classifier(candidate, {name: one.shape[1] for name, one in features.items()})
-    joined = classifier.join(features, timeline.present)
-    examples = joined[timeline.rows[train.scored]]
+    joined = classifier.join(features, train.timeline.present)
+    examples = joined[train.timeline.rows[train.scored]]
     mean = examples.mean(dim=0)
     spread = (examples - mean).square_().mean(dim=0).sqrt()
     classifier.mean.copy_(mean)
@@ -137,7 +130,7 @@ def _fit_classifier(
     classifier.scale.copy_(torch.where(spread > 1e-5 * mean.abs() + 1e-12, spread, 1))
     weights = class_weights(train.stage, candidate.class_weights)
     if isinstance(classifier.body, ContextNetwork):
-        _train_network(classifier.body, classifier.standardise(joined), timeline, train, weights)
+        _train_network(classifier.body, classifier.standardise(joined), train, weights)
     elif len(np.unique(stage := train.stage[train.scored])) > 1:
         standardised, c = classifier.standardise(examples).numpy(), 1 / candidate.penalty
         fitted = solve_logistic(standardised, stage, weights.numpy()[stage], C=c, tol=1e-3)
@@ -146,15 +139,11 @@ def _fit_classifier(
 
 
 def _train_network(
-    network: ContextNetwork,
-    features: Tensor,
-    timeline: DenseTimeline,
-    train: FeatureTable,
-    weights: Tensor,
+    network: ContextNetwork, features: Tensor, train: FeatureTable, weights: Tensor
 ) -> None:
     labels = torch.full((len(features),), UNSCORED)
-    labels[timeline.rows] = torch.from_numpy(train.stage)
-    centres = timeline.rows[train.scored]
+    labels[train.timeline.rows] = torch.from_numpy(train.stage)
+    centres = train.timeline.rows[train.scored]
     offsets = torch.arange(PIECE_EPOCHS) - PIECE_EPOCHS // 2
 
     def batches() -> Iterator[tuple[Tensor, Tensor]]:
@@ -163,7 +152,7 @@ def _train_network(
             inside = (rows >= 0) & (rows < len(features))
             inside[:, :PIECE_GAP] = False  # A gap between the pieces, which are laid end to end.
             rows, inside = rows.clamp(0, len(features) - 1).flatten(), inside.flatten()
-            logits = network(features[rows], timeline.present[rows] & inside)
+            logits = network(features[rows], train.timeline.present[rows] & inside)
             yield logits, labels[rows].masked_fill(~inside, UNSCORED)
 
     optimiser = torch.optim.AdamW(network.train().parameters(), weight_decay=0.05)
