@@ -3,8 +3,6 @@
 import copy
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import torch
 from torch import Tensor, nn
@@ -57,7 +55,8 @@ def difference_from_cpu(name: str, device: torch.device) -> float:
         batch = torch.randn(SMALL_BATCH, 1, EPOCH_SAMPLES, generator=generator)
         views = reference.views(batch, trainer.augment, generator)
         expected = _loss_and_gradient(reference, views)
-        with _full_precision():
+        # By default, cuDNN rounds a convolution's inputs to ten bits.
+        with torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
             found = _loss_and_gradient(other, tuple(view.to(device) for view in views))
         # A loss such as SimSiam's starts near zero, so it is compared on a scale of at least one.
         for mine, theirs, least in zip(found, expected, (1.0, 1e-12), strict=True):
@@ -79,13 +78,6 @@ def _loss_and_gradient(method: Method, views: tuple[Tensor, ...]) -> tuple[Tenso
     loss.backward()
     gradients = [p.grad.flatten() for p in method.parameters() if p.grad is not None]
     return loss.detach().cpu(), torch.cat(gradients).cpu()
-
-
-@contextmanager
-def _full_precision() -> Iterator[None]:
-    """By default, cuDNN rounds a convolution's inputs to ten bits."""
-    with torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
-        yield
 
 
 def _speed_and_memory(name: str, device: torch.device) -> tuple[float, float | None]:
