@@ -1,5 +1,6 @@
 """Reading saved models from their folders: stagers of either kind, and bare encoders."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 from raysleep.data.provenance import joined
@@ -14,10 +15,11 @@ from raysleep.settings import validate
 from raysleep.training.pretrained import Pretrained
 from raysleep.training.weights import read_card, read_weights
 
-KINDS: dict[str, tuple[type[StagerCard], type[Stager]]] = {
-    "epoch": (EpochCard, EpochStager),
-    "night": (NightCard, NightStager),
+KINDS: dict[str, tuple[type[StagerCard], Callable[..., Stager]]] = {
+    "epoch": (EpochCard, EpochStager.untrained),
+    "night": (NightCard, NightStager.untrained),
 }
+"""Each saved kind's card, and what makes a stager of the shape that a card and weights describe."""
 MODEL_FOLDERS = ("model", "data/model", "model/data/model")
 """Where the folder of an evaluation, an MLflow model and an MLflow run keep `model.json`."""
 
@@ -82,7 +84,7 @@ def read_stager_card(folder: Location) -> StagerCard:
 def _read_stager(folder: Location) -> Stager:
     weights, card = read_weights(folder, "model", "model")[0], read_stager_card(folder)
     try:
-        stager = KINDS[card.kind][1].untrained(card, weights)
+        stager = KINDS[card.kind][1](card, weights)
         stager.load_state_dict(weights)
     except (UserError, RuntimeError, KeyError) as error:
         raise UserError(f"Cannot load the model in {folder}: {error}") from None

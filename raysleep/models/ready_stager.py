@@ -1,12 +1,12 @@
 """A ready-trained model as a model like any other, and the cohorts on which it cannot be judged."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from torch import Tensor, nn
+from torch import nn
 
 from raysleep.components import Choice
 from raysleep.data.manifest import Preprocessing, Recording
@@ -26,10 +26,6 @@ class ReadyStager(Stager):
     def __init__(self, card: StagerCard, model: ReadyEncoder) -> None:
         super().__init__()
         self.card, self.model, self.encoders = card, model, nn.ModuleList([model])
-
-    @classmethod
-    def untrained(cls, card: StagerCard, weights: Mapping[str, Tensor]) -> Self:
-        return cls(card, ReadyEncoder.recorded(card.ready_models[0]))
 
     def stage(self, night: Night) -> np.ndarray:
         return self.model.read(night.signal)[:, : len(STAGES)]

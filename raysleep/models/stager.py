@@ -1,11 +1,10 @@
 """What every saved model that stages a night has in common, whichever kind it is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from collections.abc import Sequence
 
 import numpy as np
-from torch import Tensor, nn
+from torch import nn
 
 from raysleep.data.manifest import Preprocessing
 from raysleep.data.provenance import Provenance
@@ -43,11 +42,6 @@ class Stager(nn.Module, ABC):
 
     card: StagerCard
     encoders: nn.ModuleList
-
-    @classmethod
-    @abstractmethod
-    def untrained(cls, card: Any, weights: Mapping[str, Tensor]) -> Self:
-        """A stager of the shape that this card and these saved weights describe."""
 
     @abstractmethod
     def stage(self, night: Night) -> np.ndarray:
