@@ -53,14 +53,12 @@ def embed_narrowed(encoder: nn.Module, signal: np.ndarray, width: int | None = N
     return narrowed(torch.from_numpy(embed(encoder, signal)), width).numpy()
 
 
-def fit_logistic(
-    features: np.ndarray, stages: np.ndarray, balanced: bool = False, c: float = 1.0
-) -> Pipeline:
-    """A logistic regression on standardised features. `c` is the inverse of its L2 penalty."""
+def fit_logistic(features: np.ndarray, stages: np.ndarray, balanced: bool = False) -> Pipeline:
+    """A logistic regression on standardised features, with scikit-learn's default L2 penalty."""
     scaler = StandardScaler()
     standardised = scaler.fit_transform(features.astype(np.float64))
     weights = "balanced" if balanced else None
-    return make_pipeline(scaler, solve_logistic(standardised, stages, C=c, class_weight=weights))
+    return make_pipeline(scaler, solve_logistic(standardised, stages, class_weight=weights))
 
 
 def solve_logistic(
