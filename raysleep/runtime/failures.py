@@ -68,10 +68,6 @@ class Failure:
     def blames_machine(self) -> bool:
         return self.kind not in ("recipe", "unknown")
 
-    @property
-    def is_disk_full(self) -> bool:
-        return is_disk_full(OSError(self.reason))
-
     def is_like(self, other: "Failure") -> bool:
         """Whether the two differ in nothing but numbers and paths."""
         mine, theirs = (re.sub(r"\S*[\d/]\S*", "", f.reason) for f in (self, other))
@@ -108,7 +104,8 @@ class Attempts:
 
     def should_retry(self, failure: Failure, step: int = 0) -> bool:
         """Count a failure that came after the work had reached `step`."""
-        if failure.is_disk_full:  # No attempt can mend that, and no trial is to blame.
+        # No attempt can mend a full disk, and no trial is to blame.
+        if is_disk_full(OSError(failure.reason)):
             raise OSError(failure.reason)
         if step > self._furthest:
             self._failures, self._furthest = 0, step
