@@ -9,7 +9,7 @@ import os
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import ray
@@ -70,13 +70,10 @@ def expects_nodes() -> bool:
 def wait_seconds() -> float:
     """How long a run waits for nodes that can hold a trial."""
     text = os.environ.get("RAYSLEEP_WAIT_SECONDS", "1800")
-    try:
-        seconds = float(text)
-    except ValueError:
-        seconds = math.nan
-    if not seconds >= 0:
-        raise UserError(f"RAYSLEEP_WAIT_SECONDS is '{text}'. Give a number of seconds.")
-    return seconds
+    with suppress(ValueError):
+        if float(text) >= 0:
+            return float(text)
+    raise UserError(f"RAYSLEEP_WAIT_SECONDS is '{text}'. Give a number of seconds.")
 
 
 @contextmanager
