@@ -87,25 +87,21 @@ def connect() -> Iterator[None]:
         yield
         return
     address = cluster_address()
-    bypass_proxy()
     if address is None:
-        os.environ.update(QUIET)
         # A token of its own, so that Ray writes none into the user's home.
         if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & set(os.environ):
             os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
-    elif address.rpartition(":")[0] in LOOPBACK:
+        with embedded_head(include_dashboard=False):
+            yield
+        return
+    bypass_proxy()
+    if address.rpartition(":")[0] in LOOPBACK:
         os.environ.update(QUIET)
     import ray
 
-    if address is None:
-        with embedded_head(include_dashboard=False):
-            yield
-    else:
-        try:
-            ray.init(address, logging_level=logging.WARNING)
-        except (ConnectionError, ray.exceptions.AuthenticationError) as error:
-            raise UserError(f"Cannot join the Ray cluster at {address}: {error}") from None
-        try:
-            yield
-        finally:
-            ray.shutdown()
+    try:
+        connection = ray.init(address, logging_level=logging.WARNING)
+    except (ConnectionError, ray.exceptions.AuthenticationError) as error:
+        raise UserError(f"Cannot join the Ray cluster at {address}: {error}") from None
+    with connection:
+        yield
