@@ -38,8 +38,7 @@ class AmplitudeScale(Augmentation):
     def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
         return (uniform(x, generator, self.low, self.high),)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        (alpha,) = parameters
+    def apply(self, x: Tensor, alpha: Tensor) -> Tensor:
         return alpha * x
 
 
@@ -72,8 +71,7 @@ class DCShift(Augmentation):
     def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
         return (uniform(x, generator, -self.limit, self.limit),)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        (beta,) = parameters
+    def apply(self, x: Tensor, beta: Tensor) -> Tensor:
         return x + beta
 
 
@@ -100,5 +98,5 @@ class SignFlip(Augmentation):
 
     random: ClassVar[bool] = False
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
+    def apply(self, x: Tensor) -> Tensor:
         return -x

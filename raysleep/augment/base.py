@@ -1,7 +1,7 @@
 """What all augmentations share: drawing parameters, and applying them to some examples."""
 
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import torch
 from pydantic import Field
@@ -54,12 +54,12 @@ class Augmentation:
         """
         return ()
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
+    def apply(self, x: Tensor, /, *parameters: Any) -> Tensor:
         """Transform every example, whatever `p` is.
 
         Args:
             x: Some or all rows of the batch, `(rows, channels, 3000)`. Do not modify it.
-            *parameters: The same rows of what `draw` returned.
+            *parameters: The same rows of each tensor that `draw` returned. A subclass names them.
 
         Returns:
             The changed signals, in the shape of `x`.

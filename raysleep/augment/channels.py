@@ -36,7 +36,7 @@ class ChannelFlip(Augmentation):
     def is_idle(self, channels: int) -> bool:
         return super().is_idle(channels) or channels == 1
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
+    def apply(self, x: Tensor) -> Tensor:
         paired = x.shape[1] // 2 * 2
         swapped = x.clone()
         swapped[:, 0:paired:2], swapped[:, 1:paired:2] = x[:, 1:paired:2], x[:, 0:paired:2]

@@ -96,8 +96,7 @@ class BandStop(Augmentation):
     def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
         return (uniform(x, generator, self.low, self.high) + self.width / 2,)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        (centre,) = parameters
+    def apply(self, x: Tensor, centre: Tensor) -> Tensor:
         return irfft(rfft(x) * notch(x, centre, self.width, self.transition), x.shape[-1])
 
 
@@ -133,8 +132,8 @@ class Mixup(Augmentation):
         partner = x.index_select(0, (torch.arange(len(x), device=x.device) + ahead) % len(x))
         return partner, uniform(x, generator, self.keep), uniform(x, generator, self.keep)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        return tailored_mixup(x, *parameters)
+    def apply(self, x: Tensor, partner: Tensor, lambda_a: Tensor, lambda_p: Tensor) -> Tensor:
+        return tailored_mixup(x, partner, lambda_a, lambda_p)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,8 +175,7 @@ class BandPass(Augmentation):
         last_mode = 2 if self.every_channel else 3
         return (integers(x, generator, 0, last_mode, (x.shape[1], 1)),)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        (mode,) = parameters
+    def apply(self, x: Tensor, mode: Tensor) -> Tensor:
         # Padding gives the causal filter's response time to die away before it wraps round.
         padded = x.shape[-1] + 2 * SAMPLE_RATE
         s = 1j * torch.tan(math.pi * rfftfreq(padded, device=x.device, dtype=x.dtype))
@@ -228,8 +226,8 @@ class RandomBandPass(BandStop):
     high: Hertz = 10.0
     width: Hertz = 20.0
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        return x - super().apply(x, *parameters)
+    def apply(self, x: Tensor, centre: Tensor) -> Tensor:
+        return x - super().apply(x, centre)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -261,9 +259,9 @@ class FourierSurrogate(Augmentation):
     def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
         return (uniform(x, generator, 0, 2 * math.pi * self.turns, (1, (x.shape[-1] - 1) // 2)),)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
+    def apply(self, x: Tensor, phase: Tensor) -> Tensor:
         # The mean, and the Nyquist frequency if there is one, have no phase to turn.
-        phase = torch.nn.functional.pad(parameters[0], (1, 1 - x.shape[-1] % 2))
+        phase = torch.nn.functional.pad(phase, (1, 1 - x.shape[-1] % 2))
         return irfft(rfft(x) * torch.polar(torch.ones_like(phase), phase), x.shape[-1])
 
 
@@ -294,7 +292,7 @@ class FrequencyShift(Augmentation):
     def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
         return (uniform(x, generator, -self.limit, self.limit),)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        angle = 2 * math.pi * parameters[0] * times(x) / SAMPLE_RATE
+    def apply(self, x: Tensor, shift: Tensor) -> Tensor:
+        angle = 2 * math.pi * shift * times(x) / SAMPLE_RATE
         hilbert = irfft(-1j * rfft(x), x.shape[-1])
         return x * angle.cos() - hilbert * angle.sin()

@@ -53,8 +53,8 @@ class ZeroMask(Augmentation):
     def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
         return spans(x, generator, 0, self.longest)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        return x * uncovered(x, *parameters)
+    def apply(self, x: Tensor, start: Tensor, length: Tensor) -> Tensor:
+        return x * uncovered(x, start, length)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,8 +111,8 @@ class MeanCutout(ZeroMask):
 
     longest: Samples = 750
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        return torch.lerp(x.mean(dim=-1, keepdim=True), x, uncovered(x, *parameters))
+    def apply(self, x: Tensor, start: Tensor, length: Tensor) -> Tensor:
+        return torch.lerp(x.mean(dim=-1, keepdim=True), x, uncovered(x, start, length))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,8 +142,7 @@ class Cutout(Augmentation):
     def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
         return (integers(x, generator, 0, self.segments - 1),)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        (dropped,) = parameters
+    def apply(self, x: Tensor, dropped: Tensor) -> Tensor:
         samples = x.shape[-1]
         length = samples // self.segments
         after = times(x)[:-length].to(x.dtype) - (dropped * length).to(x.dtype)
@@ -180,7 +179,6 @@ class Crop(Augmentation):
     def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
         return spans(x, generator, round(self.shortest * x.shape[-1]), x.shape[-1])
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        start, length = parameters
+    def apply(self, x: Tensor, start: Tensor, length: Tensor) -> Tensor:
         share = torch.linspace(0, 1, x.shape[-1], device=x.device, dtype=x.dtype)
         return interpolate(x, start + (length - 1) * share)

@@ -45,8 +45,8 @@ class GaussianNoise(Augmentation):
         noise = normal(x, generator, x.shape[1:])
         return uniform(x, generator, self.low, self.high), noise
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        return torch.addcmul(x, *parameters)
+    def apply(self, x: Tensor, deviation: Tensor, noise: Tensor) -> Tensor:
+        return torch.addcmul(x, deviation, noise)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,8 +78,7 @@ class AverageFilter(Augmentation):
     def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
         return (integers(x, generator, min(self.shortest, self.longest), self.longest),)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        (taps,) = parameters
+    def apply(self, x: Tensor, taps: Tensor) -> Tensor:
         sums = F.pad(x, (self.longest, 0)).cumsum(dim=-1)
         return (sums[..., self.longest :] - take(sums, times(x) + (self.longest - taps))) / taps
 
@@ -132,7 +131,6 @@ class HighLowNoise(Augmentation):
         fast = uniform(x, generator, -1, 1, (channels, samples))
         return fast, uniform(x, generator, -1, 1, (channels, self.knots))
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        fast, slow = parameters
+    def apply(self, x: Tensor, fast: Tensor, slow: Tensor) -> Tensor:
         noise = fast + F.interpolate(slow, x.shape[-1], mode="linear", align_corners=True)
         return x + self.amplitude * (x.amax(-1, keepdim=True) - x.amin(-1, keepdim=True)) * noise

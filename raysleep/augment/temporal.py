@@ -69,8 +69,8 @@ class TimeWarp(Augmentation):
     def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
         return (uniform(x, generator, self.low, self.high, (1, self.segments)),)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        return warp(x, *parameters)
+    def apply(self, x: Tensor, omega: Tensor) -> Tensor:
+        return warp(x, omega)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,8 +100,7 @@ class TimeShift(Augmentation):
     def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
         return (integers(x, generator, -self.limit, self.limit),)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        (shift,) = parameters
+    def apply(self, x: Tensor, shift: Tensor) -> Tensor:
         return take(F.pad(x, (self.limit, self.limit)), times(x) + (self.limit + shift))
 
 
@@ -127,8 +126,7 @@ class Rotation(Augmentation):
     def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
         return (integers(x, generator, 0, x.shape[-1] - 1),)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        (cut,) = parameters
+    def apply(self, x: Tensor, cut: Tensor) -> Tensor:
         return take(x.repeat(1, 1, 2), times(x) + cut)
 
 
@@ -154,7 +152,7 @@ class TimeReverse(Augmentation):
 
     random: ClassVar[bool] = False
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
+    def apply(self, x: Tensor) -> Tensor:
         return x.flip(-1)
 
 
@@ -185,8 +183,7 @@ class Permutation(Augmentation):
     def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
         return (uniform(x, generator, shape=(1, self.segments)).argsort(dim=-1),)
 
-    def apply(self, x: Tensor, /, *parameters: Tensor) -> Tensor:
-        (order,) = parameters
+    def apply(self, x: Tensor, order: Tensor) -> Tensor:
         whole = x.shape[-1] // self.segments * self.segments
         parts = x[..., :whole].reshape(-1, whole // self.segments)
         firsts = torch.arange(0, len(parts), self.segments, device=x.device).view(len(x), -1, 1)
