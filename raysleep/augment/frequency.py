@@ -28,41 +28,6 @@ def _check_band(band: tuple[float, float]) -> tuple[float, float]:
 Band = Annotated[tuple[NonNegative, NonNegative], AfterValidator(_check_band)]
 
 
-def notch(x: Tensor, centre: Tensor, width: float, transition: float) -> Tensor:
-    """The paper's H(f): 0 within the band, rising to 1 along a raised cosine."""
-    hertz = rfftfreq(x.shape[-1], 1 / SAMPLE_RATE, device=x.device, dtype=x.dtype)
-    beyond = (((hertz - centre).abs() - width / 2) / transition).clamp(0, 1)
-    return (1 - torch.cos(math.pi * beyond)) / 2
-
-
-def tailored_mixup(x: Tensor, partner: Tensor, lambda_a: Tensor, lambda_p: Tensor) -> Tensor:
-    """Mix magnitudes and phases apart, turning each phase the short way round."""
-    own, other = rfft(x).add_(TINY), rfft(partner).add_(TINY)
-    if suits_numpy(x, partner, lambda_a, lambda_p):
-        _mix_in_place(*(values.numpy() for values in (own, other, lambda_a, lambda_p)))
-        return irfft(own, x.shape[-1])
-    gain = lambda_a + (1 - lambda_a) * other.abs() / own.abs()
-    # The angle of X₂·conj(X₁) is the phases' difference, already the short way round.
-    turn = (1 - lambda_p) * (other * own.conj()).angle()
-    return irfft(own * torch.polar(gain, turn), x.shape[-1])
-
-
-def _mix_in_place(
-    own: np.ndarray, other: np.ndarray, lambda_a: np.ndarray, lambda_p: np.ndarray
-) -> None:
-    """The same in NumPy, whose `abs` and `angle` are vectorised. It overwrites both spectra."""
-    gain = np.abs(other)
-    gain *= 1 - lambda_a
-    gain /= np.abs(own)
-    gain += lambda_a
-    other *= own.conj()
-    turn = np.angle(other)
-    turn *= 1 - lambda_p
-    np.multiply(gain, np.cos(turn), out=other.real)
-    np.multiply(gain, np.sin(turn), out=other.imag)
-    own *= other
-
-
 @dataclass(frozen=True, kw_only=True)
 class BandStop(Augmentation):
     """Remove `width` Hz above a lower edge between `low` and `high` Hz.
@@ -97,7 +62,11 @@ class BandStop(Augmentation):
         return (uniform(x, generator, self.low, self.high) + self.width / 2,)
 
     def apply(self, x: Tensor, centre: Tensor) -> Tensor:
-        return irfft(rfft(x) * notch(x, centre, self.width, self.transition), x.shape[-1])
+        """Multiply by the paper's H(f): 0 within the band, rising to 1 along a raised cosine."""
+        hertz = rfftfreq(x.shape[-1], 1 / SAMPLE_RATE, device=x.device, dtype=x.dtype)
+        beyond = (((hertz - centre).abs() - self.width / 2) / self.transition).clamp(0, 1)
+        notch = (1 - torch.cos(math.pi * beyond)) / 2
+        return irfft(rfft(x) * notch, x.shape[-1])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,7 +102,31 @@ class Mixup(Augmentation):
         return partner, uniform(x, generator, self.keep), uniform(x, generator, self.keep)
 
     def apply(self, x: Tensor, partner: Tensor, lambda_a: Tensor, lambda_p: Tensor) -> Tensor:
-        return tailored_mixup(x, partner, lambda_a, lambda_p)
+        """Mix magnitudes and phases apart, turning each phase the short way round."""
+        own, other = rfft(x).add_(TINY), rfft(partner).add_(TINY)
+        if suits_numpy(x, partner, lambda_a, lambda_p):
+            _mix_in_place(*(values.numpy() for values in (own, other, lambda_a, lambda_p)))
+            return irfft(own, x.shape[-1])
+        gain = lambda_a + (1 - lambda_a) * other.abs() / own.abs()
+        # The angle of X₂·conj(X₁) is the phases' difference, already the short way round.
+        turn = (1 - lambda_p) * (other * own.conj()).angle()
+        return irfft(own * torch.polar(gain, turn), x.shape[-1])
+
+
+def _mix_in_place(
+    own: np.ndarray, other: np.ndarray, lambda_a: np.ndarray, lambda_p: np.ndarray
+) -> None:
+    """The same in NumPy, whose `abs` and `angle` are vectorised. It overwrites both spectra."""
+    gain = np.abs(other)
+    gain *= 1 - lambda_a
+    gain /= np.abs(own)
+    gain += lambda_a
+    other *= own.conj()
+    turn = np.angle(other)
+    turn *= 1 - lambda_p
+    np.multiply(gain, np.cos(turn), out=other.real)
+    np.multiply(gain, np.sin(turn), out=other.imag)
+    own *= other
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,22 +20,6 @@ from raysleep.augment.base import (
 from raysleep.settings import Positive
 
 
-def warp(x: Tensor, omega: Tensor) -> Tensor:
-    """Stretch equal segments by `(batch, 1, segments)` factors, and resize the whole to fit.
-
-    Both steps are one piecewise linear map of time, so the signal is interpolated only once.
-    """
-    last = x.shape[-1] - 1
-    length = last / omega.shape[-1]
-    stretched = omega * (last / omega.sum(dim=-1, keepdim=True))
-    starts, slopes = stretched.cumsum(dim=-1) - stretched, length / stretched
-    time = times(x).to(x.dtype)
-    positions = x.new_zeros(len(x), 1, last + 1)
-    for start, slope in zip(starts.split(1, dim=-1), slopes.split(1, dim=-1), strict=True):
-        positions += (time - start).mul_(slope).clamp_(0, length)
-    return interpolate(x, positions)
-
-
 @dataclass(frozen=True, kw_only=True)
 class TimeWarp(Augmentation):
     """Stretch each of `segments` equal parts by a factor between `low` and `high`.
@@ -70,7 +54,19 @@ class TimeWarp(Augmentation):
         return (uniform(x, generator, self.low, self.high, (1, self.segments)),)
 
     def apply(self, x: Tensor, omega: Tensor) -> Tensor:
-        return warp(x, omega)
+        """Stretch equal segments by `(batch, 1, segments)` factors, and resize the whole to fit.
+
+        Both steps are one piecewise linear map of time, so the signal is interpolated only once.
+        """
+        last = x.shape[-1] - 1
+        length = last / omega.shape[-1]
+        stretched = omega * (last / omega.sum(dim=-1, keepdim=True))
+        starts, slopes = stretched.cumsum(dim=-1) - stretched, length / stretched
+        time = times(x).to(x.dtype)
+        positions = x.new_zeros(len(x), 1, last + 1)
+        for start, slope in zip(starts.split(1, dim=-1), slopes.split(1, dim=-1), strict=True):
+            positions += (time - start).mul_(slope).clamp_(0, length)
+        return interpolate(x, positions)
 
 
 @dataclass(frozen=True, kw_only=True)
