@@ -11,7 +11,7 @@ from raysleep.data.manifest import Recording
 from raysleep.data.splits import stage_counts
 from raysleep.evaluation.conditions import Fitted
 from raysleep.evaluation.feature_cache import FeatureCache
-from raysleep.evaluation.metrics.latent import describe_latent, latent_rows
+from raysleep.evaluation.metrics.latent import describe_latent
 from raysleep.evaluation.record import LatentSpace
 from raysleep.heads.table import FeatureTable
 from raysleep.stages import STAGES
@@ -21,7 +21,8 @@ class LatentSample:
     """Keeps at most `limit` of the embeddings of `epochs` scored epochs, as their nights pass."""
 
     def __init__(self, epochs: int, limit: int) -> None:
-        self._rows, self._passed = latent_rows(epochs, limit), 0
+        self._rows = np.sort(np.random.default_rng(0).permutation(epochs)[:limit])
+        self._passed = 0
         self._embeddings: list[np.ndarray] = []
         self._stages: list[np.ndarray] = []
 
@@ -35,8 +36,7 @@ class LatentSample:
     def describe(self, maps: Sequence[str]) -> LatentSpace | None:
         if not len(self._rows):
             return None
-        stages = np.concatenate(self._stages)
-        return describe_latent(np.concatenate(self._embeddings), stages, maps, len(stages))
+        return describe_latent(np.concatenate(self._embeddings), np.concatenate(self._stages), maps)
 
 
 @dataclass

@@ -131,11 +131,9 @@ def test_latent_metrics_of_a_case_worked_by_hand():
     assert latent_metrics(x, stages, x) == pytest.approx(expected, abs=1e-5)
 
 
-def test_a_map_that_loses_structure_scores_below_one_on_a_bounded_sample():
+def test_a_map_that_loses_structure_scores_below_one():
     rng = np.random.default_rng(0)
-    latent = describe_latent(
-        rng.normal(size=(500, 20)), rng.integers(5, size=500), ["pca"], limit=100
-    )
+    latent = describe_latent(rng.normal(size=(100, 20)), rng.integers(5, size=100), ["pca"])
     assert len(latent.maps["pca"]) == len(latent.stages) == 100
     assert max(latent.metrics["trustworthiness"], latent.metrics["alignment"]) < 0.9
 

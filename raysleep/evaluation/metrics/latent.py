@@ -30,18 +30,12 @@ def check_maps(names: Sequence[str]) -> None:
         raise UserError("UMAP is not installed. Install the extra: pip install 'raysleep[umap]'.")
 
 
-def latent_rows(epochs: int, limit: int = SAMPLE) -> np.ndarray:
-    """Which of so many epochs are measured, in rising order."""
-    return np.sort(np.random.default_rng(0).permutation(epochs)[:limit])
-
-
 def describe_latent(
-    features: np.ndarray, stages: np.ndarray, maps: Sequence[str], limit: int = SAMPLE
+    features: np.ndarray, stages: np.ndarray, maps: Sequence[str]
 ) -> LatentSpace | None:
     """None where there are too few epochs, stages or distinct embeddings to measure."""
-    chosen = latent_rows(len(stages), limit)
     # Unit length puts encoders that normalise their output and those that do not on one scale.
-    x, stages = normalize(features[chosen].astype(np.float64)), stages[chosen]
+    x = normalize(features.astype(np.float64))
     if len(np.unique(x.round(9), axis=0)) < FEWEST or len(set(stages)) < 2:
         return None
     with threadpool_limits(1):
