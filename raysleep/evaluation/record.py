@@ -77,12 +77,8 @@ class Scores(Settings):
     @property
     def row(self) -> dict[str, float | None]:
         """The columns of SCORE_COLUMNS. `low` and `high` are macro-F1's 95% interval."""
-        values = (
-            self.macro_f1,
-            *(self.interval or (None, None)),
-            self.accuracy,
-            self.kappa,
-        )
+        low, high = self.interval or (None, None)
+        values = (self.macro_f1, low, high, self.accuracy, self.kappa)
         return dict(zip(SCORE_COLUMNS, values, strict=True))
 
     @property

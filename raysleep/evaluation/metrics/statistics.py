@@ -38,12 +38,10 @@ class Comparison(Settings):
     confidence: float = 1 - LEVEL
 
     def __str__(self) -> str:
-        span = " to ".join(f"{end:+.3f}" for end in self.interval or ())
-        interval = (
-            f", {self.confidence:.0%} interval {span}"
-            if span and self.people >= FEWEST_SUBJECTS
-            else ""
-        )
+        interval = ""
+        if self.interval and self.people >= FEWEST_SUBJECTS:
+            low, high = self.interval
+            interval = f", {self.confidence:.0%} interval {low:+.3f} to {high:+.3f}"
         return f"{self.verdict} ({self.difference:+.3f}{interval}{self._doubt()})"
 
     def _doubt(self) -> str:
@@ -142,10 +140,8 @@ def compare(ours: np.ndarray, theirs: np.ndarray, level: float = LEVEL) -> Compa
         )
         reach = spread.reach(level / 2)
         interval = (max(-1.0, difference - reach), min(1.0, difference + reach))
-        p_seeds, p_equivalence = (
-            2 * spread.tail(abs(difference)),
-            spread.tail(MARGIN - abs(difference)),
-        )
+        p_seeds = 2 * spread.tail(abs(difference))
+        p_equivalence = spread.tail(MARGIN - abs(difference))
 
     verdict: Literal["better", "worse", "equivalent", "no clear difference"]
     if _excludes_zero(interval) and p_permutation < LEVEL:
