@@ -28,7 +28,7 @@ def draw_labels(table: FeatureTable, subjects: int | None, samples: float, seed:
         seed: The draw's number.
     """
     rng = np.random.default_rng(seed)
-    everyone, stages = sorted(set(table.subject[table.scored])), set(table.stage[table.scored])
+    everyone, stages = table.subjects, set(table.stage[table.scored])
     if subjects is not None and subjects > len(everyone):
         raise UserError(f"--label-subjects is {subjects}, but only {len(everyone)} train the head.")
     if 1 < samples < len(stages):
