@@ -5,7 +5,6 @@ from raysleep.data.store import Store
 from raysleep.reproduction.plan import Plan
 from raysleep.reproduction.request import Request
 from raysleep.reproduction.schema import PaperCohort
-from raysleep.reproduction.summary import is_simulated
 from raysleep.stages import ALL_STAGES, STAGES
 from raysleep.wording import counted
 
@@ -13,7 +12,7 @@ from raysleep.wording import counted
 def warnings(plan: Plan, request: Request) -> list[str]:
     """What makes this run's scores no match for the paper's at all."""
     found = []
-    if is_simulated(plan):
+    if plan.simulated:
         found.append("These nights are SIMULATED, so our scores say nothing about real EEG.")
     if request.quick:
         found.append(

@@ -8,7 +8,6 @@ import numpy as np
 from raysleep.evaluation.record import MEASURES
 from raysleep.reproduction.cells import Folder
 from raysleep.reproduction.plan import Plan
-from raysleep.reproduction.summary import is_simulated
 from raysleep.results.workspace import Workspace
 from raysleep.tracking.command_run import CommandRun
 from raysleep.tracking.runs import MlflowRun, RunData
@@ -27,7 +26,7 @@ class ReproductionRuns(CommandRun):
     ) -> None:
         title, store = plan.table.title, plan.store
         self._key, self._plan, self._folder = key, plan, folder
-        self._data = RunData(str(store.location), store.manifest.fingerprint, is_simulated(plan))
+        self._data = RunData(str(store.location), store.manifest.fingerprint, plan.simulated)
         self._places = {
             cell: (row, fold)
             for row, seeds in reversed(plan.layout.items())  # A shared cell takes its first row.

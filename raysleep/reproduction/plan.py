@@ -79,6 +79,10 @@ class Plan:
     """By encoder and method, whether the method makes its own signals."""
 
     @property
+    def simulated(self) -> bool:
+        return any(store.manifest.simulated for store in (self.store, self.external) if store)
+
+    @property
     def rotates(self) -> bool:
         return self.table.rotate and not self.table.folds
 

@@ -15,7 +15,7 @@ from raysleep.figures import BLUE, GREY, ORANGE, PALETTE, DisplayFigure, make_fi
 from raysleep.methods.sines import Sines
 from raysleep.reproduction.cells import Folder
 from raysleep.reproduction.plan import Plan
-from raysleep.reproduction.summary import is_simulated, row_confusions
+from raysleep.reproduction.summary import row_confusions
 from raysleep.training.recipe import Recipe
 
 Line = Mapping[str, Any]
@@ -39,7 +39,7 @@ def table_figures(
     measure = "macro_f1" if "macro_f1" in plan.table.figures else "accuracy"
     varied = [row.name for row in plan.rows if row.variation and row.name in done]
     if not varied:
-        yield "scores", _scores(table, measure, is_simulated(plan))
+        yield "scores", _scores(table, measure, plan.simulated)
     else:
         yield "curves", _curves(plan, done, measure, "Scores, with 95% intervals over subjects")
     if any(done[name]["against"] for name in varied):
@@ -56,7 +56,7 @@ def table_figures(
     for name in plan.table.maps:
         spaces = {row: folder.result(plan.layout[row][0][0]).latent for row in done}
         if any(spaces.values()):
-            yield name, _maps(spaces, name, is_simulated(plan))
+            yield name, _maps(spaces, name, plan.simulated)
 
 
 def _scores(table: pl.DataFrame, measure: str, simulated: bool) -> DisplayFigure:
@@ -89,7 +89,7 @@ def _curves(plan: Plan, done: Mapping[str, Line], measure: str, title: str) -> D
     systems = list(dict.fromkeys(system for lines in panels.values() for system in lines))
     size = (8.0, 4.6) if len(panels) == 1 else (4.2, 3.6)
     columns = 2 if len(panels) == 4 else 3
-    figure, axes = make_figure(title, is_simulated(plan), len(panels), columns, size)
+    figure, axes = make_figure(title, plan.simulated, len(panels), columns, size)
     handles = {}
     for panel, ((key, heading), curves) in zip(axes, panels.items(), strict=True):
         ticks = list(dict.fromkeys(value for points in curves.values() for value in points))
@@ -132,7 +132,7 @@ def _maps(spaces: Mapping[str, LatentSpace | None], name: str, simulated: bool) 
 
 def _confusions(plan: Plan, rows: list[str], folder: Folder) -> DisplayFigure:
     title = "Confusions on test subjects, over all seeds"
-    figure, panels = make_figure(title, is_simulated(plan), len(rows), size=(4, 3.5))
+    figure, panels = make_figure(title, plan.simulated, len(rows), size=(4, 3.5))
     for axes, row in zip(panels, rows, strict=True):
         results = {key: folder.result(key) for folds in plan.layout[row] for key in folds}
         draw_confusions(

@@ -48,12 +48,8 @@ def summarise(plan: Plan, folder: Folder, failures: Mapping[str, str]) -> pl.Dat
             line |= _from_cells(plan, [results[key] for key in keys])
         line |= {f"paper_{name}": value for name, value in row.paper.items()}
         line |= {key: str(value) for key, value in row.variation.items()}
-        lines.append(line | {"simulated": is_simulated(plan)})
+        lines.append(line | {"simulated": plan.simulated})
     return pl.DataFrame(lines, _schema(plan))
-
-
-def is_simulated(plan: Plan) -> bool:
-    return any(store.manifest.simulated for store in (plan.store, plan.external) if store)
 
 
 def other_figures(plan: Plan) -> list[str]:
