@@ -37,16 +37,8 @@ def list_tables(paper: str | None = None) -> pl.DataFrame:
     for name in [paper] if paper else shipped_papers():
         for number, path in shipped_tables(name).items():
             table = read_table(path)
-            listed.append(
-                {
-                    "paper": name,
-                    "table": number,
-                    "title": table.title,
-                    "rows": len(table.rows),
-                    "cohorts": ", ".join(table.cohorts),
-                }
-            )
-    return pl.DataFrame(listed)
+            listed.append((name, number, table.title, len(table.rows), ", ".join(table.cohorts)))
+    return pl.DataFrame(listed, ["paper", "table", "title", "rows", "cohorts"], orient="row")
 
 
 def is_file_name(name: str) -> bool:

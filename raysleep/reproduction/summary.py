@@ -52,13 +52,8 @@ def summarise(plan: Plan, folder: Folder, failures: Mapping[str, str]) -> pl.Dat
     return pl.DataFrame(lines, _schema(plan))
 
 
-def other_figures(plan: Plan) -> list[str]:
-    """The figures that the paper gives beside accuracy and macro-F1."""
-    return [name for name in plan.table.figures if name not in ("accuracy", "macro_f1")]
-
-
 def _schema(plan: Plan) -> dict[str, Any]:
-    others = other_figures(plan)
+    others = [name for name in plan.table.figures if name not in ("accuracy", "macro_f1")]
     varied = dict.fromkeys(key for row in plan.rows for key in row.variation)
     names = ["row", "kind", "status", *MAIN, "kappa", *others]
     names += [f"paper_{name}" for name in others] + [f"f1_{stage}" for stage in STAGES]
