@@ -44,7 +44,7 @@ def test_in_chromium_the_report_sorts_filters_and_brushes(searched, page, tmp_pa
     page.on("console", lambda message: complaints.append(message.text))
     page.goto(f"file://{searched.folder.location}/report.html")
     assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") >= 6
-    assert page.locator("h3").first.inner_text() == "Which recipe should I use?"
+    assert page.locator("h3").first.inner_text() == "What did pretraining buy?"
     page.screenshot(path=tmp_path / "report.png", full_page=True)
     trials = searched.folder.trials()
     scores = sorted(trial.score for trial in trials)
