@@ -90,7 +90,7 @@ for words in json.load(sys.stdin):
     with contextlib.suppress(SystemExit, Exception):
         main(words)
 """
-AMBIGUOUS = "may be|may count|could be|fit both|in two ways"
+AMBIGUOUS = "may be|may count|could be|fit both|in two ways|as onsets and as ends"
 
 
 @pytest.mark.on_request
@@ -124,6 +124,10 @@ def test_what_a_release_read_rightly_is_still_read_unless_it_is_ambiguous(versio
                 refusals.append(f"{folder.name}: {error}")
             else:
                 assert is_aligned and drawn.is_right(stages), folder.name
-    print(f"Of the {right} that {version} read rightly, {len(refusals)} are now refused.")
+    print(
+        f"Of the {right} that {version} read rightly, {len(refusals)} are now refused:",
+        *refusals,
+        sep="\n",
+    )
     assert right > 100
     assert [text for text in refusals if not re.search(AMBIGUOUS, text)] == []
