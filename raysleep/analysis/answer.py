@@ -92,20 +92,21 @@ def _gain(search: SearchResults) -> str:
     stated = search.summary.encoder_gain
     if stated is None or search.stager is None:
         return ""
-    opening = "Nothing clear."
+    untrained, opening = stated.untrained - stated.spectral, "Nothing clear."
     if stated.interval is None:
         opening = "The test subjects are too few to tell."
+    elif stated.interval[0] > 0 and untrained >= stated.difference:
+        opening = "Nothing: the encoder helps, but it helps as much untrained."
     elif stated.interval[0] > 0:
-        opening = "A better stager."
+        opening = "A better stager from few labels."
     elif stated.interval[1] < 0:
         opening = "A worse stager."
     hours = f" ({stated.labelled_hours:.1f} hours)" if stated.labelled_hours else ""
+    tested = counted(len(search.stager.scores["stager"].people), "test subject")
     sentences = [
         f"{opening} With the labels of {counted(stated.labelled_subjects, 'subject')}{hours}, the "
         f"encoder adds {_with_interval(stated)} to the {stated.spectral:.3f} that spectral "
-        "features score "
-        f"on {counted(len(search.stager.scores['stager'].people), 'test subject')}.",
-        f"Untrained, it adds {stated.untrained - stated.spectral:+.3f}.",
+        f"features score on {tested}. Untrained, it adds {untrained:+.3f}."
     ]
     if (last := search.stager.gains[-1]) != stated:
         sentences.append(f"With all {last.labelled_subjects}, it adds {_with_interval(last)}.")
@@ -215,7 +216,7 @@ def _steps_to_train_longer(search: SearchResults) -> list[NextStep]:
         return []
     reason = (
         "This was a quick search, and recipes may rank differently when they train for longer. "
-        "To spend an hour on it:"
+        "To spend an hour on it, and then go by that search's verdict in place of this one:"
     )
     return [NextStep(reason, _search_for_an_hour(search))]
 
@@ -226,9 +227,10 @@ def _search_for_an_hour(search: SearchResults) -> str:
     space = request.get("space", record.space_name)
     if request.get("space_values"):  # It was a dict, which only the search's folder has kept.
         space = search.folder.location / "space.yaml"
-    words: list[object] = ["search", space, "--data", record.store]
+    workspace = search.folder.workspace
+    words: list[object] = ["search", space, "--data", record.store_in(workspace.location)]
     if request.get("stages"):
         words += ["--stages", request["stages"]]
     for assignment in request.get("assignments") or ():
         words += ["--set", assignment]
-    return search.folder.workspace.command(*words, "--quick", "--fit-in", "1h")
+    return workspace.command(*words, "--quick", "--fit-in", "1h")

@@ -12,7 +12,7 @@ from raysleep.analysis.answer import BETTER, answer
 from raysleep.analysis.recipes import describe_recipe
 from raysleep.data.splits import Split
 from raysleep.results.folder import SearchFolder
-from raysleep.results.records import Parameter
+from raysleep.results.records import EncoderGain, Parameter
 from tests.analysis.searches import trial, write_search
 from tests.stores import tone_store
 
@@ -63,6 +63,32 @@ def test_each_outcome_gets_its_words_and_its_next_step(search, verdict, seeds, o
     )
     if seeds == 1:
         assert "equivalent" not in found.findings[BETTER]
+
+
+@pytest.mark.parametrize(
+    ("difference", "interval", "untrained", "opening"),
+    [
+        (0.04, (0.01, 0.07), 0.62, "A better stager"),
+        (0.04, (0.01, 0.07), 0.65, "Nothing: the encoder helps, but"),
+        (0.04, (-0.01, 0.09), 0.62, "Nothing clear."),
+        (-0.04, (-0.07, -0.01), 0.55, "A worse stager."),
+        (0.04, None, 0.62, "The test subjects are too few"),
+    ],
+)
+def test_pretraining_gets_credit_only_for_a_clear_gain_that_needs_it(
+    tmp_path, difference, interval, untrained, opening
+):
+    with zipfile.ZipFile(Path(__file__).parents[1] / "released/v2-workspace.zip") as archive:
+        archive.extractall(tmp_path)
+    search = raysleep.load_search(workspace=tmp_path / "workspace")
+    scores = {"difference": difference, "interval": interval, "untrained": untrained}
+    gain = EncoderGain(labelled_subjects=2, spectral=0.6, **scores)
+    search.summary = search.summary.model_copy(update={"encoder_gain": gain})
+    search.stager = search.stager.model_copy(update={"gains": (gain,)})
+    question, text = next(iter(answer(search).findings.items()))
+    assert question == "What did pretraining buy?"
+    assert text.startswith(opening)
+    assert ("interval" in text) == (interval is not None)
 
 
 def test_a_recipe_is_described_by_what_was_searched():
