@@ -14,7 +14,6 @@ from raysleep.data.store import Store
 from raysleep.evaluation.conditions import Condition
 from raysleep.evaluation.feature_cache import FeatureCache
 from raysleep.evaluation.protocols import make_head_settings
-from raysleep.evaluation.record import Scores
 from raysleep.heads.features import Embedding, band_powers
 from raysleep.search.space.loading import load_space
 from raysleep.stages import ALL_STAGES
@@ -48,7 +47,7 @@ def main() -> None:
         scores = []
         for one, other in pairs:
             fitted = condition.fit_to(condition.table([one]), None, 0)
-            scores.append(Scores.of(fitted.tally(cache.table(fitted.feature, [other]))).macro_f1)
+            scores.append(fitted.head.score(cache.table(fitted.feature, [other])))
         print(f"| {name} | {scores[0]:.3f} | {scores[1]:.3f} | {sum(scores) / 2:.3f} |", flush=True)
 
 

@@ -5,20 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
-import numpy as np
-import safetensors.torch
 from torch import nn
 
-from raysleep.agreement import Tally
 from raysleep.data.splits import Split
 from raysleep.evaluation.feature_cache import FeatureCache
 from raysleep.heads.features import Embedding, Feature, Signal
 from raysleep.heads.fitting import fit_head
-from raysleep.heads.networks import Head, probabilities
+from raysleep.heads.networks import Head
 from raysleep.heads.probe import device_of
 from raysleep.heads.settings import HeadSettings
 from raysleep.heads.table import FeatureTable
-from raysleep.io.locations import Location
 from raysleep.training.assembly import CPU
 
 
@@ -27,15 +23,7 @@ class Fitted:
     """A fitted head. After fine-tuning, `feature` has the tuned copy of the encoder."""
 
     feature: Feature
-    settings: HeadSettings
     head: Head
-
-    def probabilities(self, table: FeatureTable) -> np.ndarray:
-        """`(epochs, 5)` for a table of `feature`."""
-        return probabilities(self.head, self.settings, table.values, table.starts)
-
-    def tally(self, table: FeatureTable) -> Tally:
-        return Tally().add(table.stage, self.probabilities(table).argmax(axis=1), table.subject)
 
 
 @dataclass(frozen=True)
@@ -67,24 +55,9 @@ class Condition:
 
     def fit(self, split: Split, seed: int = 0) -> Fitted:
         """Fit on the training subjects, and stop by the validation ones. No other is read."""
-        file = self.probe_file
-        if file and file.exists():
-            weights = safetensors.torch.load(file.read())
-            head = Head(self.settings, len(weights["mean"]))
-            head.load_state_dict(weights)
-            return Fitted(self.feature, self.settings, head.eval())
         train = self.table(split.train)
         validation = self.table(split.validation) if self.settings.stops_early else None
-        fitted = self.fit_to(train, validation, seed)
-        if file:
-            file.write(safetensors.torch.save(fitted.head.state_dict()))
-        return fitted
-
-    @property
-    def probe_file(self) -> Location | None:
-        """Where a finalist keeps the probe of its validation, which its evaluation takes up."""
-        folder = self.feature.folder if isinstance(self.feature, Embedding) else None
-        return folder / "probe.safetensors" if folder and self.settings == HeadSettings() else None
+        return self.fit_to(train, validation, seed)
 
     def fit_to(self, train: FeatureTable, validation: FeatureTable | None, seed: int) -> Fitted:
         """Fit on tables from `table`. Without `validation`, the last pass is kept."""
@@ -96,7 +69,7 @@ class Condition:
                 feature = Embedding(tuned, feature.normalisation, cast(int, tuned.dim))
         body = copy.deepcopy(self.body)
         head = fit_head(self.settings, train, validation, tuned, seed, body, device)
-        return Fitted(feature, self.settings, head)
+        return Fitted(feature, head)
 
 
 def fit_together(conditions: Sequence[Condition], split: Split, seed: int) -> list[Fitted]:

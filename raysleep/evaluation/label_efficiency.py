@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from raysleep.agreement import macro_f1
 from raysleep.data.splits import Split
 from raysleep.errors import UserError
 from raysleep.evaluation.conditions import Condition, Fitted
@@ -71,7 +70,7 @@ def label_efficiency(
         ):
             rows = draw_labels(table, subjects, budget, draw)
             fitted = fit_on_labels(condition, table, rows, int(table.scored.sum()), draw)
-            tally = fitted.tally(condition.cache.table(fitted.feature, split.test))
+            score = fitted.head.score(condition.cache.table(fitted.feature, split.test))
             if fitted.feature != condition.feature:  # No other draw has this tuned encoder.
                 condition.cache.forget(fitted.feature)
             yield Draw(
@@ -80,5 +79,5 @@ def label_efficiency(
                 samples=len(rows),
                 draw=draw,
                 arm=name,
-                macro_f1=float(macro_f1(tally.total())),
+                macro_f1=score,
             )

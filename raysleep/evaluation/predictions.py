@@ -82,7 +82,7 @@ def vote(
     features = [voter.feature for panel in panels for voter in panel]
     for entry, tables in cache.stream(features, subjects):
         for number, panel in enumerate(panels):
-            votes = [voter.probabilities(tables[voter.feature]) for voter in panel]
+            votes = [voter.head.probabilities(tables[voter.feature]) for voter in panel]
             yield number, entry, tables[panel[0].feature], np.mean(votes, axis=0)
 
 

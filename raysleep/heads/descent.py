@@ -10,12 +10,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from raysleep.agreement import N, confusion, macro_f1
+from raysleep.agreement import N
 from raysleep.errors import UserError
-from raysleep.heads.networks import Head, probabilities
+from raysleep.heads.networks import Head
 from raysleep.heads.probe import embed
 from raysleep.heads.settings import HeadSettings
-from raysleep.heads.table import FeatureTable
+from raysleep.heads.table import VALUES, FeatureTable
 from raysleep.heads.windows import NONE, make_windows
 from raysleep.stages import UNSCORED
 
@@ -73,15 +73,15 @@ def count_stages(stage: np.ndarray) -> Tensor:
 
 def train_in_passes(
     head: Head,
-    settings: HeadSettings,
     train: FeatureTable,
     validation: FeatureTable | None,
     encoder: nn.Module | None,
     device: torch.device,
 ) -> None:
-    """Train in place, as a protocol says. The tables hold signals if there is an `encoder`."""
+    """Train in place, as its settings say. The tables hold signals if there is an `encoder`."""
+    settings = head.settings
     model = nn.ModuleList([head] if encoder is None else [head, encoder]).to(device)
-    optimiser = _optimiser(head, encoder, settings)
+    optimiser = _optimiser(head, encoder)
     schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda n: rate_factor(settings, n))
     rows, targets = _training_windows(train, settings)
     batches = _batches(targets, settings)
@@ -101,7 +101,10 @@ def train_in_passes(
         schedule.step()
         if validation is None:
             continue
-        score = _score(head, settings, validation, encoder)
+        if encoder is None:
+            score = head.score(validation)
+        else:
+            score = head.score(validation.with_column(VALUES, embed(encoder, validation.values)))
         if score > best_score:
             best_score, best_pass, best_state = score, number, copy.deepcopy(model.state_dict())
         elif number - best_pass >= settings.patience:
@@ -149,9 +152,8 @@ def _batches(targets: Tensor, settings: HeadSettings) -> Iterator[Tensor]:
         yield from order[: max(count // size * size, min(count, size))].split(size)
 
 
-def _optimiser(
-    head: Head, encoder: nn.Module | None, settings: HeadSettings
-) -> torch.optim.Optimizer:
+def _optimiser(head: Head, encoder: nn.Module | None) -> torch.optim.Optimizer:
+    settings = head.settings
     groups = [{"params": list(head.parameters()), "lr": settings.lr}]
     if encoder is not None:
         rate = settings.encoder_lr or settings.lr
@@ -182,11 +184,3 @@ def _features(
         return F.embedding(rows, values).to(device)  # Faster than `values[rows]`.
     distinct, places = rows.unique(return_inverse=True)  # Windows overlap.
     return encoder(values[distinct].to(device))[places.to(device)]
-
-
-def _score(
-    head: Head, settings: HeadSettings, table: FeatureTable, encoder: nn.Module | None
-) -> float:
-    features = table.values if encoder is None else embed(encoder, table.values)
-    predicted = probabilities(head, settings, features, table.starts).argmax(axis=1)
-    return float(macro_f1(confusion(table.stage[table.scored], predicted[table.scored])))

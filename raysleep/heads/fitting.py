@@ -51,22 +51,18 @@ def fit_head(
         head = Head(settings, example.shape[1], len(stages), body)
         head.absent.copy_(torch.from_numpy(np.bincount(stages, minlength=N) == 0))
         if encoder is None:
-            _fit_on_embeddings(head, settings, train, validation, device)
+            _fit_on_embeddings(head, train, validation, device)
         else:
             if settings.encoder_passes:
                 _train_encoder_alone(encoder, example.shape[1], settings, train)
-            train_in_passes(head, settings, train, validation, encoder, device)
+            train_in_passes(head, train, validation, encoder, device)
     return head.eval()
 
 
 def _fit_on_embeddings(
-    head: Head,
-    settings: HeadSettings,
-    train: FeatureTable,
-    validation: FeatureTable | None,
-    device: torch.device,
+    head: Head, train: FeatureTable, validation: FeatureTable | None, device: torch.device
 ) -> None:
-    stages = train.stage[train.scored]
+    settings, stages = head.settings, train.stage[train.scored]
     features = torch.from_numpy(train.values[train.scored]).float()
     spread = features.double().std(dim=0, correction=0)
     head.mean.copy_(features.double().mean(dim=0))
@@ -78,7 +74,7 @@ def _fit_on_embeddings(
     elif isinstance(head.body, nn.Linear):
         copy_logistic(fit_logistic(features.numpy(), stages, settings.class_weights)[-1], head.body)
     else:
-        train_in_passes(head, settings, train, validation, None, device)
+        train_in_passes(head, train, validation, None, device)
 
 
 def _train_encoder_alone(
@@ -96,4 +92,4 @@ def _train_encoder_alone(
         min_steps=settings.min_steps,
     )
     head = Head(phase, dim, body=nn.Linear(dim, N))
-    train_in_passes(head, phase, train, None, encoder, device_of(encoder))
+    train_in_passes(head, train, None, encoder, device_of(encoder))

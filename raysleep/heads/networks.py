@@ -5,11 +5,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from raysleep.agreement import N
+from raysleep.agreement import N, confusion, macro_f1
 from raysleep.encoders.attention import Positions, Stack
 from raysleep.errors import UserError
 from raysleep.heads.mamba import Mamba
 from raysleep.heads.settings import HeadSettings
+from raysleep.heads.table import FeatureTable
 from raysleep.heads.windows import NONE, make_windows
 from raysleep.training.assembly import build_network
 from raysleep.training.recipe import Recipe
@@ -24,7 +25,7 @@ class Head(nn.Module):
     """Standardises its input, and rules out the stages that it never saw.
 
     Args:
-        settings: Which head, and its size.
+        settings: Which head, its size, and how it is trained.
         dim: The length of an embedding.
         examples: How many neighbours a `knn` head stores.
         body: A supervised network's own head, for the head `network`.
@@ -38,6 +39,7 @@ class Head(nn.Module):
         self, settings: HeadSettings, dim: int, examples: int = 0, body: nn.Module | None = None
     ) -> None:
         super().__init__()
+        self.settings = settings
         self.register_buffer("mean", torch.zeros(dim))
         self.register_buffer("scale", torch.ones(dim))
         self.register_buffer("absent", torch.zeros(N, dtype=torch.bool))
@@ -49,20 +51,22 @@ class Head(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         return self.body(self.standardise(features)).masked_fill(self.absent, NEVER)
 
+    @torch.no_grad()
+    def probabilities(self, table: FeatureTable) -> np.ndarray:
+        """`(epochs, 5)` for a table of embeddings."""
+        self.eval()
+        windows, size = make_windows(table.starts, self.settings), WINDOWS_PER_BATCH
+        if self.settings.head == "network":  # Such a head may work on every sample of its window.
+            size = max(1, size // self.settings.window)
+        values = torch.from_numpy(table.values).float()
+        batches = torch.from_numpy(windows.rows).split(size)
+        staged = [self(values[rows].to(self.mean.device)).softmax(dim=-1).cpu() for rows in batches]
+        return torch.cat(staged).numpy()[windows.staged != NONE]
 
-@torch.no_grad()
-def probabilities(
-    head: Head, settings: HeadSettings, features: np.ndarray, starts: np.ndarray
-) -> np.ndarray:
-    """`(epochs, 5)` for `(epochs, dim)` embeddings, whose unbroken runs begin at `starts`."""
-    head.eval()
-    windows, table = make_windows(starts, settings), torch.from_numpy(features).float()
-    size = WINDOWS_PER_BATCH
-    if settings.head == "network":  # Such a head may work on every sample of its window.
-        size = max(1, size // settings.window)
-    batches = torch.from_numpy(windows.rows).split(size)
-    staged = [head(table[rows].to(head.mean.device)).softmax(dim=-1).cpu() for rows in batches]
-    return torch.cat(staged).numpy()[windows.staged != NONE]
+    def score(self, table: FeatureTable) -> float:
+        """Macro-F1 over the scored epochs of such a table."""
+        predicted = self.probabilities(table).argmax(axis=1)
+        return float(macro_f1(confusion(table.stage[table.scored], predicted[table.scored])))
 
 
 def _body(settings: HeadSettings, dim: int, examples: int) -> nn.Module:

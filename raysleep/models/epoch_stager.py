@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, Self, cast
 
 import numpy as np
+import torch
 from torch import Tensor, nn
 
 from raysleep.data.store import Night
 from raysleep.heads.features import Embedding
-from raysleep.heads.networks import Head, own_head, probabilities
+from raysleep.heads.networks import Head, own_head
 from raysleep.heads.settings import HeadSettings
 from raysleep.heads.table import VALUES, FeatureTable
 from raysleep.models.stager import Stager, StagerCard
@@ -44,7 +45,8 @@ class EpochStager(Stager):
         self, card: EpochCard, encoders: Sequence[nn.Module], heads: Sequence[Head]
     ) -> None:
         super().__init__()
-        self.card, self.encoders, self.heads = card, nn.ModuleList(encoders), nn.ModuleList(heads)
+        self.card, self.encoders = card, nn.ModuleList(encoders)
+        self.heads = cast(Sequence[Head], nn.ModuleList(heads))
 
     @classmethod
     def untrained(cls, card: EpochCard, weights: Mapping[str, Tensor]) -> Self:
@@ -59,24 +61,18 @@ class EpochStager(Stager):
     @property
     def known_stages(self) -> tuple[str, ...]:
         """The names of the stages that it can give: those in some head's training labels."""
-        heads = [head for head in self.heads if isinstance(head, Head)]
-        return tuple(
-            name for code, name in enumerate(STAGES) if not all(head.absent[code] for head in heads)
-        )
+        is_absent = torch.stack([head.absent for head in self.heads]).all(dim=0)
+        return tuple(name for code, name in enumerate(STAGES) if not is_absent[code])
 
     @property
     def width(self) -> int:
         """The length of an embedding, as the heads read it."""
-        return len(cast(Head, self.heads[0]).mean)
+        return len(self.heads[0].mean)
 
     def stage(self, night: Night) -> np.ndarray:
         kind = self.card.encoder.recipe.normalisation
         tables = [
             FeatureTable.of(night, {VALUES: Embedding(e, kind, self.width)}) for e in self.encoders
         ]
-        votes = [
-            probabilities(head, self.card.protocol, table.values, table.starts)
-            for head, table in zip(self.heads, itertools.cycle(tables))
-            if isinstance(head, Head)
-        ]
-        return np.mean(votes, axis=0)
+        pairs = zip(self.heads, itertools.cycle(tables))
+        return np.mean([head.probabilities(table) for head, table in pairs], axis=0)

@@ -16,7 +16,6 @@ from raysleep.evaluation.supervised import System
 from raysleep.heads.descent import stage_weights
 from raysleep.heads.features import Embedding, band_powers
 from raysleep.heads.fitting import fit_head
-from raysleep.heads.networks import probabilities
 from raysleep.models.loading import encoder_of, load_model
 from raysleep.training.assembly import build_network
 from tests.heads.test_heads import table
@@ -55,8 +54,7 @@ def test_balanced_sampling_finds_more_of_a_rare_stage():
 
     def found(balanced):
         settings = make_head_settings("mlp-benchmark", {"balanced": balanced, "passes": 2})
-        head = fit_head(settings, train)
-        return probabilities(head, settings, train.values, train.starts)[570:, 1].mean()
+        return fit_head(settings, train).probabilities(train)[570:, 1].mean()
 
     assert found(True) > found(False) + 0.15
 

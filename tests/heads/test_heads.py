@@ -17,12 +17,11 @@ from raysleep.evaluation.conditions import Condition
 from raysleep.evaluation.feature_cache import FeatureCache
 from raysleep.evaluation.label_efficiency import draw_labels
 from raysleep.evaluation.protocols import make_head_settings
-from raysleep.evaluation.record import Scores
 from raysleep.evaluation.supervised import System
 from raysleep.heads.features import Embedding
 from raysleep.heads.fitting import fit_head
 from raysleep.heads.mamba import Mamba, selective_scan
-from raysleep.heads.networks import Head, probabilities
+from raysleep.heads.networks import Head
 from raysleep.heads.probe import fit_logistic
 from raysleep.heads.table import VALUES, FeatureTable
 from raysleep.heads.windows import NONE, make_windows
@@ -44,7 +43,7 @@ def test_probes_give_scikit_learns_probabilities(name, codes):
     train, protocol = table(np.resize(codes, 200)), make_head_settings(name)
     neighbours = make_pipeline(StandardScaler(), KNeighborsClassifier(5))
     expected = (fit_logistic if name == "logistic" else neighbours.fit)(train.values, train.stage)
-    found = probabilities(fit_head(protocol, train), protocol, train.values + 0.1, train.starts)
+    found = fit_head(protocol, train).probabilities(train.with_column(VALUES, train.values + 0.1))
     np.testing.assert_allclose(
         found[:, codes], expected.predict_proba(train.values + 0.1), atol=1e-5
     )
@@ -56,9 +55,7 @@ def test_class_weights_find_more_of_a_rare_stage(name):
 
     def found(weighted):
         protocol = make_head_settings(name, {"class_weights": weighted, "passes": 2})
-        return probabilities(fit_head(protocol, train), protocol, train.values, train.starts)[
-            570:, 1
-        ].mean()
+        return fit_head(protocol, train).probabilities(train)[570:, 1].mean()
 
     assert found(True) > found(False) + 0.15
 
@@ -146,6 +143,6 @@ def test_context_heads_beat_the_single_epoch_probe_on_simulated_nights(tmp_path)
     def score(name):
         settings = make_head_settings(name, {"passes": 10, "hidden": [64], "lr": 3e-3})
         fitted = Condition(cache, embedding, settings).fit(split)
-        return Scores.of(fitted.tally(cache.table(embedding, split.test))).macro_f1
+        return fitted.head.score(cache.table(embedding, split.test))
 
     assert min(score("bilstm"), score("mamba")) > score("logistic") + 0.03
