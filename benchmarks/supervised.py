@@ -14,7 +14,8 @@ import torch
 
 from raysleep.data.store import Store
 from raysleep.evaluation.config import EvaluationConfig
-from raysleep.evaluation.evaluator import Evaluator, run_together
+from raysleep.evaluation.evaluator import Evaluator
+from raysleep.evaluation.running import run_together
 from raysleep.evaluation.supervised import SYSTEMS, System
 from raysleep.progress import ProgressDisplay
 from raysleep.search.space.loading import parse_assignments
@@ -39,7 +40,7 @@ def main() -> None:
         )
         evaluator = Evaluator(system.untrained(store), store, config)
         run_together([evaluator], progress=ProgressDisplay(io.StringIO()))
-        parts = evaluator.findings.evaluation(name).parts
+        parts = evaluator.evaluation(name).parts
         cells = [f"`{name}`", f"{parts['validation']['model'].macro_f1:.3f}"]
         cells.append(parts["test"]["model"].headline)
         cells += [f"{parts['test'][other].macro_f1:.3f}" for other in ("untrained", "band_power")]

@@ -302,7 +302,7 @@ class SearchResults:
         if not (self.summary.finalists and other.summary.finalists):
             return "not compared: promote both first"
         comparison = compare_scores(
-            *([s.evaluation().parts["validation"]["model"]] for s in (other, self))
+            *(s.evaluation().parts["validation"]["model"] for s in (other, self))
         )
         comparison = about_recipes(comparison)
         if self.record.rungs[-1] != other.record.rungs[-1]:

@@ -9,12 +9,13 @@ from torch import nn
 
 from raysleep.data.combined import Stores, open_stores
 from raysleep.errors import Outage, UserError
+from raysleep.evaluation.conditions import Pretrainer
 from raysleep.evaluation.config import EvaluationConfig
-from raysleep.evaluation.evaluator import Evaluator, run_together
+from raysleep.evaluation.evaluator import Evaluator
 from raysleep.evaluation.protocols import QUICK, make_head_settings
 from raysleep.evaluation.record import Evaluation
 from raysleep.evaluation.result import EvaluationResult
-from raysleep.evaluation.shared_encoders import Pretrainer
+from raysleep.evaluation.running import run_together
 from raysleep.evaluation.supervised import SYSTEMS, System
 from raysleep.io.locations import Location, Where
 from raysleep.models.loading import encoder_of
@@ -161,7 +162,7 @@ def evaluate(
         if pretrain_per_fold:
             pretrainer = _fold_pretrainer(evaluator, folder, gpus_per_worker, device, progress)
         run_together([evaluator], device, progress, pretrainer)
-        record = evaluator.findings.save(folder, model_address(model))
+        record = evaluator.save(folder, model_address(model))
         model_uri = _record(folder, record, home, register, progress) if mlflow else None
     return EvaluationResult(folder, record, model_uri)
 

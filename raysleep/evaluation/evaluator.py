@@ -1,30 +1,41 @@
-"""An evaluation from start to end. `run_together` lists its steps."""
+"""One encoder's evaluation: its checks and conditions, and then its scores and its model."""
 
-from collections.abc import Mapping, Sequence
+import uuid
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-import torch
+import polars as pl
 
-from raysleep.data.provenance import joined, known_subjects
-from raysleep.data.splits import Split
+from raysleep.data.provenance import choice_cautions, seen_in
+from raysleep.data.splits import Split, stage_counts
 from raysleep.data.store import Store
-from raysleep.data.thinning import NightSample
 from raysleep.errors import UserError
-from raysleep.evaluation.conditions import Condition, fit_together
+from raysleep.evaluation.conditions import Condition, Fitted, SharedEncoders
 from raysleep.evaluation.config import EvaluationConfig
 from raysleep.evaluation.feature_cache import FeatureCache
-from raysleep.evaluation.findings import Findings
-from raysleep.evaluation.label_efficiency import label_efficiency
 from raysleep.evaluation.metrics.latent import check_maps
-from raysleep.evaluation.predictions import predict_together
-from raysleep.evaluation.shared_encoders import Pretrainer, SharedEncoders
+from raysleep.evaluation.plots import evaluation_figures
+from raysleep.evaluation.predictions import Predictions
+from raysleep.evaluation.record import Draw, Evaluation, Scores, compare_with_others
 from raysleep.evaluation.splits import choose_splits
-from raysleep.heads.features import band_powers
+from raysleep.heads.features import Embedding, band_powers
 from raysleep.heads.networks import own_head
 from raysleep.heads.settings import HeadSettings
+from raysleep.io.documents import parquet_bytes, write_document
 from raysleep.io.locations import Location
-from raysleep.progress import ProgressDisplay
-from raysleep.training.assembly import CPU
+from raysleep.models.epoch_stager import EpochCard, EpochStager, Layout
+from raysleep.models.ready_stager import cohort_cautions
+from raysleep.stages import STAGES
 from raysleep.training.pretrained import Pretrained
+
+
+@dataclass
+class ConditionRecord:
+    """What one condition has gathered: its head in each fold, and its stages by part."""
+
+    folds: list[Fitted] = field(default_factory=list)
+    parts: dict[str, Predictions] = field(default_factory=lambda: defaultdict(Predictions))
 
 
 class Evaluator:
@@ -34,6 +45,12 @@ class Evaluator:
         pretrained: The encoder and its card.
         store: The nights. A subclass of `Store` may override `nights` to fetch them elsewhere.
         config: The protocols, and who is tested.
+
+    Attributes:
+        cards: The model's card, and any control's.
+        records: By the name of their condition. The first is `model`.
+        draws: The scores with few labels.
+        sampled: Whether the store was too large for heads to learn from all of it.
     """
 
     def __init__(self, pretrained: Pretrained, store: Store, config: EvaluationConfig) -> None:
@@ -55,7 +72,10 @@ class Evaluator:
                     "frozen, and leave out --pretrain-per-fold."
                 )
         self.splits = choose_splits(self.cards, store, config)
-        self.findings = Findings(self.cards, store, config, self.splits)
+        self.stage_names = tuple(STAGES[code] for code in config.stages)
+        self.records: dict[str, ConditionRecord] = defaultdict(ConditionRecord)
+        self.draws: list[Draw] = []
+        self.sampled = False
 
     def conditions(
         self, cache: FeatureCache, encoders: SharedEncoders, split: Split
@@ -74,124 +94,109 @@ class Evaluator:
         if config.control:
             # Another encoder cannot carry a supervised network's own head.
             shared = first.for_baseline() if first.head == "network" else first
-            conditions["control"] = Condition(
-                cache, encoders.pretrained(config.control, split), shared
-            )
+            feature = encoders.pretrained(config.control, split)
+            conditions["control"] = Condition(cache, feature, shared)
         conditions["untrained"] = Condition(cache, untrained, first.for_baseline())
         logistic = HeadSettings(class_weights=first.class_weights)
         conditions["band_power"] = Condition(cache, band_powers, logistic)
         return conditions
 
+    def save(self, folder: Location, model_name: str) -> Evaluation:
+        """Write all the files of an evaluation."""
+        evaluation = self.evaluation(model_name)
+        self.stager().save(folder / "model")
+        (folder / "predictions.parquet").write(parquet_bytes("predictions", self._stages()))
+        for name, figure in evaluation_figures(evaluation, folder):
+            (folder / f"{name}.png").write(figure.png())
+        # Last, so that its presence says that the rest is there.
+        write_document(folder / "evaluation.json", "evaluation", evaluation)
+        return evaluation
 
-def run_together(
-    evaluators: Sequence[Evaluator],
-    device: torch.device = CPU,
-    progress: ProgressDisplay | None = None,
-    pretrainer: Pretrainer | None = None,
-) -> None:
-    """Run evaluations that differ only in their encoder and control, reading each night once.
+    def evaluation(self, model_name: str) -> Evaluation:
+        """Score each condition, compare the model with the others, and map its latent space."""
+        config, own = self.config, self.records["model"].parts
+        parts = {
+            part: {name: Scores.of(c.parts[part].tally) for name, c in self.records.items()}
+            for part, predictions in own.items()
+            if predictions.tally
+        }
+        latent = own["test"].latent
+        return Evaluation(
+            id=uuid.uuid4().hex,
+            source=model_name,
+            protocols={name: s.model_dump(mode="json") for name, s in config.protocols.items()},
+            store=str(self.store.location),
+            fingerprint=self.store.manifest.fingerprint,
+            simulated=self._is_simulated(),
+            stages=self.stage_names,
+            splits=tuple(self.splits),
+            parts=parts,
+            comparisons={part: compare_with_others(s, "model") for part, s in parts.items()},
+            missing_stages=self._missing_stages(parts),
+            latent=latent.describe(config.maps) if latent else None,
+            label_efficiency=self.draws,
+            max_epochs=config.max_epochs if self.sampled else None,
+            cautions=self._cautions(),
+        )
 
-    Args:
-        evaluators: Each gets its results in its `findings`.
-        device: Where the encoders and heads run.
-        progress: Is told of each step.
-        pretrainer: Gives each fold its encoders, which `pretrain_per_fold` needs.
-    """
-    store, config, splits = evaluators[0].store, evaluators[0].config, evaluators[0].splits
-    if any(evaluator.splits != splits for evaluator in evaluators):
-        raise UserError("These encoders were pretrained on different splits. Evaluate each alone.")
-    progress = progress or ProgressDisplay()
-    groups = [store.subjects] if config.folds else [subjects for _, subjects in splits[0]]
-    cache = FeatureCache(store, config.stages, NightSample.draw(store, groups, config.max_epochs))
-    encoders = SharedEncoders(len(store.manifest.channels), device, pretrainer)
-    # Then one fold's test embeddings are, whole, another fold's training embeddings.
-    folds_share_embeddings = config.folds and not (pretrainer or cache.sample.sizes)
+    def stager(self) -> EpochStager:
+        """The model that stages new nights."""
+        settings, folds = self.config.first_settings, self.records["model"].folds
+        trained = seen_in(self.store, {name for split in self.splits for name in split.train})
+        unsealed = seen_in(self.store, {name for split in self.splits for name in split.unsealed})
+        labelled = unsealed if settings.stops_early else trained
+        encoder = self.cards[0]
+        if settings.encoder != "frozen":
+            own_split = None if self.config.folds else self.splits[0]
+            changes = encoder.extended(seen=trained, labels_seen=labelled) | {"split": own_split}
+            encoder = encoder.model_copy(update=changes)
+        elif self.config.pretrain_per_fold:
+            encoder = encoder.model_copy(update=encoder.extended(seen=trained))
+        features = dict.fromkeys(fitted.feature for fitted in folds)
+        encoders = [feature.encoder for feature in features if isinstance(feature, Embedding)]
+        heads = [fitted.head for fitted in folds]
+        card = EpochCard(
+            encoder=encoder,
+            protocol=settings,
+            layout=Layout.of(encoders, heads),
+            channels=self.store.manifest.channels,
+            preprocessing=self.store.manifest.preprocessing,
+            stages=self.stage_names,
+            simulated=self._is_simulated(),
+            **encoder.extended(seen=trained, labels_seen=labelled),
+        )
+        return EpochStager(card, encoders, heads)
 
-    for fold, split in enumerate(splits, start=1):
-        # 1. Choose the conditions. With a pretrainer, this pretrains their encoders.
-        named = {e.findings: e.conditions(cache, encoders, split) for e in evaluators}
-        conditions = [condition for own in named.values() for condition in own.values()]
-        records = [findings.conditions[name] for findings, own in named.items() for name in own]
+    def _stages(self) -> pl.DataFrame:
+        """The model's stage for each test and external epoch."""
+        return pl.concat(
+            night.select(pl.lit(part).alias("part"), pl.all())
+            for part, predictions in self.records["model"].parts.items()
+            if part != "validation"
+            for night in predictions.nights
+        )
 
-        # 2. Embed the training subjects, and fit a head for each condition.
-        progress.phase(f"Fitting the heads of fold {fold}" if config.folds else "Fitting the heads")
-        heads = fit_together(conditions, split, config.seed)
-        for record, fitted in zip(records, heads, strict=True):
-            record.folds.append(fitted)
+    def _cautions(self) -> list[str]:
+        by_name, external = not self.config.other_people, self.config.external
+        tested = [name for split in self.splits for name in split.test]
+        cautions = choice_cautions(self.cards[0], self.store, tested, by_name)
+        ready = [card.recipe.ready for card in self.cards]
+        cautions += cohort_cautions(ready, self.store, external)
+        if external:
+            cautions += choice_cautions(self.cards[0], external, external.subjects, by_name)
+        return cautions
 
-        # 3. In the first fold, fit each condition again on few labels.
-        few_labels = fold == 1 and (config.label_people or config.label_samples)
-        if few_labels or folds_share_embeddings:  # The test subjects are needed more than once.
-            cache.hold((c.feature for c in conditions if c.input == c.feature), split.test)
-        if few_labels:
-            progress.phase("Fitting the heads on few labels")
-            for findings, own in named.items():
-                findings.draws += label_efficiency(own, split, config)
+    def _is_simulated(self) -> bool:
+        stores = filter(None, (self.store, self.config.external))
+        learned_from_simulation = any(card.learned_from_simulation for card in self.cards)
+        return learned_from_simulation or any(store.manifest.simulated for store in stores)
 
-        # 4. Stage the held-out subjects.
-        for part, subjects in _judges(evaluators, split).items():
-            progress.phase(f"Staging the {part} subjects")
-            latent_sample = config.latent_sample if (fold, part) == (1, "test") else 0
-            staged = predict_together(
-                [[fitted] for fitted in heads], cache, subjects, latent_sample
-            )
-            for record, predictions in zip(records, staged, strict=True):
-                record.parts[part].extend(predictions)
-
-    # 5. Let the folds vote on another store.
-    if external := config.external:
-        progress.phase(f"Staging {external.location}")
-        panels = [record.folds for record in records]
-        staged = predict_together(panels, FeatureCache(external, config.stages), external.subjects)
-        for record, predictions in zip(records, staged, strict=True):
-            record.parts["external"] = predictions
-    for evaluator in evaluators:
-        evaluator.findings.sampled = bool(cache.sample.sizes)
-
-
-def _judges(evaluators: Sequence[Evaluator], split: Split) -> dict[str, Sequence[str]]:
-    """Who is scored, by part. An encoder that was tuned earlier may know the validation labels."""
-    store, config = evaluators[0].store, evaluators[0].config
-    labels_seen = joined(*(card.labels_seen for e in evaluators for card in e.cards))
-    known = known_subjects(store, labels_seen, not config.other_people)
-    validation = [subject for subject in split.validation if subject not in known]
-    if config.folds or not validation:
-        return {"test": split.test}
-    return {"validation": validation, "test": split.test}
-
-
-def evaluate_finalists(
-    encoders: Mapping[Location, Location],
-    control: Location | None,
-    store: Store,
-    config: EvaluationConfig,
-    device: torch.device = CPU,
-) -> None:
-    """Evaluate a search's finalists in one pass over the nights.
-
-    The control, the untrained encoder and band power are embedded and fitted once for all.
-
-    Args:
-        encoders: For each folder to write, the folder of the encoder to evaluate. Finished ones
-            are skipped.
-        control: The encoder's folder that every other is compared with. It may be one of them.
-        store: The search's store, or a subclass that fetches its nights elsewhere.
-        config: The settings that all share. Its `control` is ignored.
-        device: Where the encoders and heads run.
-    """
-    encoders = {
-        out: place for out, place in encoders.items() if not (out / "evaluation.json").exists()
-    }
-    if not encoders:
-        return
-    loaded = {
-        place: Pretrained.load_finalist(place) for place in {*encoders.values(), control} if place
-    }
-    evaluators = []
-    for place in encoders.values():
-        against = loaded[control] if control and control != place else None
-        own_config = config.model_copy(update={"control": against})
-        evaluators.append(Evaluator(loaded[place], store, own_config))
-    run_together(evaluators, device)
-    for folder, evaluator in zip(encoders, evaluators, strict=True):
-        evaluator.findings.save(folder, str(encoders[folder]))
+    def _missing_stages(self, parts: Mapping[str, Mapping[str, Scores]]) -> dict[str, list[str]]:
+        """For each part that lacks some of the task's stages, their names."""
+        folds = [stage_counts(self.store, split.train) for split in self.splits]
+        present = {"test": set[str]()}
+        present["train"] = {name for name in STAGES if all(counts[name] for counts in folds)}
+        for part, scores in parts.items():
+            present[part] = set(scores["model"].stages)
+        missing = {p: [s for s in self.stage_names if s not in present[p]] for p in sorted(present)}
+        return {part: names for part, names in missing.items() if names}

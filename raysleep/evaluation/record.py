@@ -89,18 +89,18 @@ class Scores(Settings):
         return f"{self.macro_f1:.3f} ({span[0]:.3f} to {span[1]:.3f})"
 
 
-def compare_scores(ours: list[Scores], theirs: list[Scores]) -> Comparison:
-    """Compare two sides, each with the scores of one or more seeds, on the same subjects."""
-    subjects = sorted(ours[0].confusions)
-    if any(sorted(scores.confusions) != subjects for scores in [*ours, *theirs]):
+def compare_scores(ours: Scores, theirs: Scores) -> Comparison:
+    """Compare two encoders' scores on the same subjects."""
+    subjects = sorted(ours.confusions)
+    if sorted(theirs.confusions) != subjects:
         raise UserError("These results are on different subjects, so they cannot be paired.")
-    return compare(stack_confusions(ours), stack_confusions(theirs))
+    one, other = (np.array([[s.confusions[name]] for name in subjects]) for s in (ours, theirs))
+    return compare(one, other)
 
 
-def stack_confusions(seeds: list[Scores]) -> np.ndarray:
-    """`(subjects, seeds, 5, 5)`, with the subjects in the order of their names."""
-    subjects = sorted(seeds[0].confusions)
-    return np.array([[scores.confusions[subject] for scores in seeds] for subject in subjects])
+def compare_with_others(scores: Mapping[str, Scores], own: str) -> dict[str, Comparison]:
+    """The scores of the name `own` against those of every other name."""
+    return {name: compare_scores(scores[own], scores[name]) for name in scores if name != own}
 
 
 class LatentSpace(Settings):

@@ -14,7 +14,7 @@ from raysleep.data.provenance import choice_cautions, joined, known_subjects, se
 from raysleep.data.store import Night, Store
 from raysleep.data.thinning import STRETCH, choose_stretches
 from raysleep.encoders.ready import ReadyEncoder
-from raysleep.evaluation.record import compare_scores
+from raysleep.evaluation.record import compare_with_others
 from raysleep.heads.candidates import DEFAULT, Candidate
 from raysleep.heads.features import Embedding, Feature, Signal, name_encoders, stager_features
 from raysleep.heads.night_head import StagingHead
@@ -122,11 +122,7 @@ class StagerBuilder:
             simulated=stager.card.simulated,
             held_out="cross_validation" if test_subjects is None else "test",
             scores=scores,
-            comparisons={
-                system: compare_scores([scores["stager"]], [theirs])
-                for system, theirs in scores.items()
-                if system != "stager"
-            },
+            comparisons=compare_with_others(scores, "stager"),
             gains=curve.points() if curve else (),
             calibration_error=scoreboard.calibration_error(),
             cautions=self._cautions(table.subjects if test_subjects is None else test_subjects),

@@ -137,7 +137,7 @@ def test_an_unusable_gpu_is_refused_and_the_advice_works(released, cli, unusable
 
 def test_finalists_are_evaluated_on_the_workers_device(released, unusable_gpu):
     from raysleep.evaluation.config import EvaluationConfig
-    from raysleep.evaluation.evaluator import evaluate_finalists
+    from raysleep.evaluation.running import evaluate_finalists
     from raysleep.io.locations import Location
 
     encoder = Location.of("workspace/searches/first/finalists/control/seed-1000")

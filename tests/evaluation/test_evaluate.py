@@ -8,7 +8,7 @@ from sklearn.metrics import f1_score
 
 from raysleep.api.evaluate import evaluate
 from raysleep.errors import UserError
-from raysleep.evaluation import findings
+from raysleep.evaluation import evaluator
 from raysleep.tracking.model_uris import open_model
 
 QUIET = {"quick": True, "mlflow": False}
@@ -16,7 +16,7 @@ QUIET = {"quick": True, "mlflow": False}
 
 @pytest.fixture(autouse=True)
 def no_saved_figures(monkeypatch):
-    monkeypatch.setattr(findings, "evaluation_figures", lambda *_: ())
+    monkeypatch.setattr(evaluator, "evaluation_figures", lambda *_: ())
 
 
 def test_the_function_and_the_command_agree(encoder, store, tmp_path, cli, monkeypatch):

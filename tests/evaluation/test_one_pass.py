@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 
 from raysleep.data.store import Store
 from raysleep.data.thinning import STRETCH, NightSample
-from raysleep.evaluation import evaluator, findings
+from raysleep.evaluation import evaluator, running
 from raysleep.evaluation.config import EvaluationConfig
-from raysleep.evaluation.evaluator import Evaluator, evaluate_finalists, run_together
+from raysleep.evaluation.evaluator import Evaluator
 from raysleep.evaluation.protocols import make_head_settings
 from raysleep.evaluation.record import read_evaluation
+from raysleep.evaluation.running import evaluate_finalists, run_together
 from raysleep.io.locations import Location
 from raysleep.training.pretrained import Pretrained
 from tests.stores import night, tone_store
@@ -34,7 +35,7 @@ class CountingStore(Store):
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    monkeypatch.setattr(findings, "evaluation_figures", lambda *_: ())
+    monkeypatch.setattr(evaluator, "evaluation_figures", lambda *_: ())
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +64,7 @@ def test_finalists_share_one_pass_and_score_as_they_do_alone(encoder, store, tmp
         load(places[1]), store, config.model_copy(update={"control": load(places[0])})
     )
     run_together([alone])
-    expected = alone.findings.save(Location.of(tmp_path / "alone"), str(places[1]))
+    expected = alone.save(Location.of(tmp_path / "alone"), str(places[1]))
     assert finalist.model_dump(exclude={"id"}) == expected.model_dump(exclude={"id"})
     assert finalist.parts["test"]["control"] == control.parts["test"]["model"]
 
@@ -77,9 +78,9 @@ def test_folds_and_few_labels_read_no_night_twice(encoder, store, changes):
 
 
 def test_a_large_store_is_sampled_for_fitting_and_scored_whole(encoder, long_store, monkeypatch):
-    cache_of, caches = evaluator.FeatureCache, []
+    cache_of, caches = running.FeatureCache, []
     monkeypatch.setattr(
-        evaluator, "FeatureCache", lambda *given: caches.append(cache_of(*given)) or caches[-1]
+        running, "FeatureCache", lambda *given: caches.append(cache_of(*given)) or caches[-1]
     )
     config = EvaluationConfig(max_epochs=LIMIT, maps=(), latent_sample=30)
     sampled = Evaluator(load(encoder(long_store)), long_store, config)
@@ -87,7 +88,7 @@ def test_a_large_store_is_sampled_for_fitting_and_scored_whole(encoder, long_sto
     (cache,) = caches
     held = [sum(len(t) for tables in own.values() for t in tables) for own in cache._held.values()]
     assert held == [LIMIT] * 3  # The model, the untrained encoder and band power.
-    evaluation = sampled.findings.evaluation("model")
+    evaluation = sampled.evaluation("model")
     assert evaluation.parts["test"]["band_power"].confusion.trace() == LONG
     assert (evaluation.max_epochs, len(evaluation.latent.stages)) == (LIMIT, 30)
 

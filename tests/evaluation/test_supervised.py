@@ -5,7 +5,7 @@ import pytest
 
 from raysleep.api.evaluate import evaluate
 from raysleep.errors import UserError
-from raysleep.evaluation import findings
+from raysleep.evaluation import evaluator
 from raysleep.evaluation.supervised import SYSTEMS, System
 from raysleep.tracking.model_uris import open_model
 from raysleep.training.assembly import build_network
@@ -15,7 +15,7 @@ BRIEF = {"quick": True, "maps": [], "set": {"passes": 1, "min_steps": 1, "contex
 
 @pytest.fixture(autouse=True)
 def no_figures_or_latent_space(monkeypatch):
-    monkeypatch.setattr(findings, "evaluation_figures", lambda *_: ())
+    monkeypatch.setattr(evaluator, "evaluation_figures", lambda *_: ())
     monkeypatch.setattr("raysleep.evaluation.predictions.describe_latent", lambda *_: None)
 
 

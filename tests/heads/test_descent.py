@@ -8,10 +8,11 @@ from torch.optim.optimizer import register_optimizer_step_pre_hook
 
 from raysleep.evaluation.conditions import Condition
 from raysleep.evaluation.config import EvaluationConfig
-from raysleep.evaluation.evaluator import Evaluator, run_together
+from raysleep.evaluation.evaluator import Evaluator
 from raysleep.evaluation.feature_cache import FeatureCache
 from raysleep.evaluation.label_efficiency import draw_labels, fit_on_labels
 from raysleep.evaluation.protocols import make_head_settings
+from raysleep.evaluation.running import run_together
 from raysleep.evaluation.supervised import System
 from raysleep.heads.descent import stage_weights
 from raysleep.heads.features import Embedding, band_powers
@@ -85,7 +86,7 @@ def test_the_untrained_encoder_stays_untrained_beside_a_tuned_model(encoder, sto
         config = EvaluationConfig(protocols={protocol: settings}, maps=())
         evaluator = Evaluator(encoder_of(load_model(encoder(store))), store, config)
         run_together([evaluator])
-        night = evaluator.findings.conditions[condition].parts["test"].nights[0]
+        night = evaluator.records[condition].parts["test"].nights[0]
         return night["predicted"].to_torch()
 
     untrained = predicted("fine-tune", "untrained")

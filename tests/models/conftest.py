@@ -38,7 +38,7 @@ def evaluate(cli, tmp_path, monkeypatch):
     def run(model, store, *flags, out="out", refused=False, figures=False):
         with monkeypatch.context() as patch:
             if not figures:  # They take longer than all the rest.
-                patch.setattr("raysleep.evaluation.findings.evaluation_figures", lambda *_: ())
+                patch.setattr("raysleep.evaluation.evaluator.evaluation_figures", lambda *_: ())
             words = ("evaluate", model, "--data", store.location, "--out", tmp_path / out)
             status, printed = cli(*words, "--quick", "--no-mlflow", *flags)
         assert status == 2 * refused, printed

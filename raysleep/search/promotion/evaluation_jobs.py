@@ -8,7 +8,7 @@ from ray.job_submission import JobSubmissionClient
 
 from raysleep.errors import TrainingFailure
 from raysleep.evaluation.config import EvaluationConfig
-from raysleep.evaluation.evaluator import evaluate_finalists
+from raysleep.evaluation.running import evaluate_finalists
 from raysleep.io.documents import read_document, write_document
 from raysleep.io.locations import Location
 from raysleep.runtime.failures import Failure
