@@ -12,6 +12,7 @@ import argparse
 import tempfile
 from dataclasses import replace
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import torch
@@ -85,10 +86,11 @@ def main() -> None:
         scores = {name: [] for name in RULES}
         for _ in range(options.cohorts):
             table = FeatureTable.join([tables[n] for n in rng.permutation(POOL)[:subjects]])
-            selector = Selector(table, [model.encoder], QUICK, options.seed)
             learner = Learner(table, [model.encoder], options.seed)
+            selector = Selector(learner, QUICK)
             for name, rule in RULES.items():
-                chosen = selector.choose(rule=rule)[0]
+                with patch("raysleep.staging.selection.unless_clearly_beaten", rule):
+                    chosen = selector.choose()[0]
                 on_whole, on_excerpts = (confusions(learner, chosen, t) for t in (whole, excerpts))
                 scores[name].append((macro_f1(on_whole), accuracy(on_excerpts)))
         for name, values in scores.items():

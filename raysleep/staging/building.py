@@ -33,7 +33,7 @@ from raysleep.staging.folds import Folds
 from raysleep.staging.gain import GainCurve
 from raysleep.staging.learner import Learner
 from raysleep.staging.report import FILE, StagerReport, TriedOption
-from raysleep.staging.scoring import Scoreboard
+from raysleep.staging.scoring import HeldOut, score_systems
 from raysleep.staging.selection import FINE_TUNING_LABELS, Selector
 from raysleep.training.assembly import build_encoder, derive_seed
 from raysleep.training.pretrained import Pretrained
@@ -42,8 +42,6 @@ SINGLE_EPOCH_BAND_POWER = Candidate(
     features="band_power", context="none", class_weights=False, penalty=1.0
 )
 """The baseline of every evaluation: scikit-learn's default logistic regression."""
-
-
 UNTUNED = ("features", "context", "either_polarity", "ready")
 """The parts that are not chosen anew for band power in context."""
 
@@ -53,11 +51,17 @@ class _Choice:
     """The stager's candidate and its baselines, fitted to one table."""
 
     learner: Learner
-    candidates: dict[str, Candidate]
     heads: dict[str, StagingHead]
     options: list[TriedOption]
     score: float
     folds_by: Literal["subjects", "blocks"]
+
+    @property
+    def systems(self) -> list[str]:
+        """Those worth scoring: a stager that has no use for a part is its own ablation."""
+        chosen = self.heads["stager"].candidate
+        is_used = {"without_encoder": chosen.uses_encoder, "without_ready": chosen.ready}
+        return [system for system in self.heads if is_used.get(system, True)]
 
 
 @dataclass(frozen=True)
@@ -105,10 +109,10 @@ class StagerBuilder:
             stager = self._assemble(choice, table)
             curve = GainCurve(table, self.labelled) if self.labelled else None
             if test_subjects is None:
-                scoreboard = self._cross_validate(table, choice)
+                held_out = self._cross_validate(table)
             else:
-                scoreboard = self._test(stager, choice, test_subjects, curve)
-        scores = scoreboard.scores()
+                held_out = self._test(stager, choice, test_subjects, curve)
+            scores, calibration_error = score_systems(held_out, choice.systems)
         counts = np.bincount(table.stage[table.scored], minlength=len(STAGES))
         return stager, StagerReport(
             id=uuid.uuid4().hex,
@@ -124,7 +128,7 @@ class StagerBuilder:
             scores=scores,
             comparisons=compare_with_others(scores, "stager"),
             gains=curve.points() if curve else (),
-            calibration_error=scoreboard.calibration_error(),
+            calibration_error=calibration_error,
             cautions=self._cautions(table.subjects if test_subjects is None else test_subjects),
         )
 
@@ -134,13 +138,12 @@ class StagerBuilder:
 
     @property
     def _features(self) -> dict[str, Feature]:
-        kind = self.pretrained[0].card.recipe.normalisation
+        recipe = self.pretrained[0].card.recipe
+        kind = recipe.normalisation
         embeddings = [Embedding(p.encoder, kind, folder=p.embeddings) for p in self.pretrained]
         named = name_encoders(embeddings)
         if self.labelled:
-            untrained = build_encoder(
-                self.pretrained[0].card.recipe, len(self.store.manifest.channels)
-            )
+            untrained = build_encoder(recipe, len(self.store.manifest.channels))
             named["untrained"] = Embedding(untrained.to(device_of(self._encoders[0])), kind)
         return stager_features(named, self.ready)
 
@@ -190,31 +193,27 @@ class StagerBuilder:
 
     def _choose(self, table: FeatureTable) -> _Choice:
         """Choose and fit the stager. Its baselines get its context, and are tuned as it was."""
-        selector = Selector(
-            table, self._encoders, self.budget, self.seed, self.known, self.ready, self.stages
-        )
+        learner = Learner(table, self._encoders, self.seed, self.stages)
+        selector = Selector(learner, self.budget, self.known, self.ready)
         chosen, options = selector.choose()
         band_power = Candidate(features="band_power", context=chosen.context)
         candidates = {
             "stager": chosen,
             "without_encoder": chosen.changed(features="spectral"),
+            "without_ready": chosen.changed(ready=None),
             "band_power_in_context": selector.choose(band_power, UNTUNED)[0],
             "band_power": SINGLE_EPOCH_BAND_POWER,
         }
-        if self.ready:
-            candidates["without_ready"] = chosen.changed(ready=None)
         for model in self.ready:
             use = "as_is" if model.has_stages else "features"
             candidates[model.record.name] = DEFAULT.changed(ready=(model.record.name, use))
-        learner = Learner(table, self._encoders, self.seed, self.stages)
         heads = {system: learner.fit(candidate) for system, candidate in candidates.items()}
         heads["stager"].temperature.fill_(selector.temperature(chosen))
-        score = selector.score(chosen)
-        return _Choice(learner, candidates, heads, options, score, selector.folds.by)
+        return _Choice(learner, heads, options, selector.score(chosen), selector.folds.by)
 
     def _assemble(self, choice: _Choice, table: FeatureTable) -> NightStager:
-        candidate, head = choice.candidates["stager"], choice.heads["stager"]
-        manifest, encoder = self.store.manifest, self.pretrained[0].card
+        head, manifest = choice.heads["stager"], self.store.manifest
+        candidate, encoder = head.candidate, self.pretrained[0].card
         learned = seen_in(self.store, table.subjects)
         by_name = {model.record.name: model for model in self.ready}
         ready = by_name[candidate.ready[0]] if candidate.ready else None
@@ -237,47 +236,29 @@ class StagerBuilder:
 
     def _test(
         self, stager: NightStager, choice: _Choice, subjects: Sequence[str], curve: GainCurve | None
-    ) -> Scoreboard:
-        """Score the finished stager and its baselines, on whole nights and one at a time."""
-        scoreboard = Scoreboard()
-        heads = {system: choice.heads[system] for system in _reported(choice)}
-        names = {name for head in heads.values() for name in head.feature_names}
+    ) -> Iterator[HeldOut]:
+        """Whole nights, one at a time, for the finished stager and its baselines."""
+        names = {name for head in choice.heads.values() for name in head.feature_names}
         names.update(curve.feature_names if curve else ())
         offered = stager_features(stager.embeddings) | self._features
-        features = {name: offered[name] for name in names}
         judges = [subject for subject in subjects if subject not in self.known]
         for night in self._nights(judges, "Testing the stager"):
-            table = FeatureTable.of(night, features)
-            probabilities = {system: head.probabilities(table) for system, head in heads.items()}
-            scoreboard.add(table.stage, table.subject, probabilities)
+            table = FeatureTable.of(night, {name: offered[name] for name in names})
+            yield table, choice.heads
             if curve:
                 curve.add(table)
-        return scoreboard
 
-    def _cross_validate(self, table: FeatureTable, final: _Choice) -> Scoreboard:
-        """Make the whole choice again without each fold, and score its result on that fold."""
-        scoreboard, folds = Scoreboard(), Folds.of(table, self.budget.folds, self.seed, self.known)
-        groups = table.subject
-        if folds.by == "blocks":
-            groups = np.array([f"block {unit + 1:02d}" for unit in folds.unit], object)
+    def _cross_validate(self, table: FeatureTable) -> Iterator[HeldOut]:
+        """Each fold, with the heads that come of making the whole choice again without it."""
+        folds, judged = Folds.of(table, self.budget.folds, self.seed, self.known), table
+        if folds.by == "blocks":  # Intervals are then drawn over these.
+            blocks = np.array([f"block {unit + 1:02d}" for unit in folds.unit], object)
+            judged = replace(table, subject=blocks)
         masks = folds.held_out
         for rows in self.progress.track("Cross-validating the choice", masks, len(masks), "folds"):
-            choice, held_out = self._choose(table.take(~rows)), table.take(rows)
-            probabilities = {
-                system: choice.heads[system].probabilities(
-                    choice.learner.prepared(held_out, choice.candidates[system])
-                )
-                for system in _reported(final)
-            }
-            scoreboard.add(held_out.stage, groups[rows], probabilities)
-        return scoreboard
-
-
-def _reported(choice: _Choice) -> list[str]:
-    """The systems worth scoring: a stager that has no use for a part is its own ablation."""
-    chosen = choice.candidates["stager"]
-    is_used = {"without_encoder": chosen.uses_encoder, "without_ready": chosen.ready}
-    return [system for system in choice.heads if is_used.get(system, True)]
+            choice = self._choose(table.take(~rows))
+            chosen = choice.heads["stager"].candidate
+            yield choice.learner.prepared(judged.take(rows), chosen), choice.heads
 
 
 def save_stager(stager: NightStager, report: StagerReport, folder: Location) -> None:

@@ -24,13 +24,11 @@ MOST_CPU_OPERATIONS = 1e8
 
 def is_affordable(encoder: nn.Module, channels: int) -> bool:
     """Whether fine-tuning once for every fold is in reach: on a GPU, or with a small encoder."""
-    if isinstance(encoder, ReadyEncoder):
-        return False
     return device_of(encoder).type != "cpu" or is_small(encoder, channels)
 
 
 def is_small(encoder: nn.Module, channels: int) -> bool:
-    """Whether one core runs an encoder quickly."""
+    """Whether one core runs an encoder quickly. A ready-trained one is never taken to be small."""
     if isinstance(encoder, ReadyEncoder):
         return False
     signal = np.zeros((1, channels, EPOCH_SAMPLES), np.float32)

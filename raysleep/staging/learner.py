@@ -1,6 +1,7 @@
 """Fitting candidates to one set of labelled epochs."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +27,7 @@ PIECE_GAP = 8
 """The furthest that one layer of the network reaches."""
 
 
+@dataclass(eq=False)
 class Learner:
     """Fits candidates to a table, and keeps the parts that several candidates share.
 
@@ -36,16 +38,12 @@ class Learner:
         stages: The codes of the stages to tell apart.
     """
 
-    def __init__(
-        self,
-        train: FeatureTable,
-        encoders: Sequence[nn.Module],
-        seed: int,
-        stages: Sequence[int] = ALL_STAGES,
-    ) -> None:
-        self.train, self.encoders, self.seed, self.stages = train, encoders, seed, stages
-        self._classifiers: dict[tuple[object, ...], Classifier] = {}
-        self._with_fine_tuned: dict[FeatureTable, FeatureTable] = {}
+    train: FeatureTable
+    encoders: Sequence[nn.Module]
+    seed: int
+    stages: Sequence[int] = ALL_STAGES
+    _classifiers: dict[tuple[object, ...], Classifier] = field(default_factory=dict, init=False)
+    _with_fine_tuned: dict[FeatureTable, FeatureTable] = field(default_factory=dict, init=False)
 
     @cached_property
     def fine_tuned_encoder(self) -> nn.Module:

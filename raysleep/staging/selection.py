@@ -1,22 +1,21 @@
 """Choosing among the candidates by cross-validation, one part of the stager at a time."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from torch import nn
 
 from raysleep.agreement import macro_f1
 from raysleep.encoders.ready import ReadyEncoder
 from raysleep.evaluation.metrics.statistics import paired_difference
 from raysleep.heads.candidates import DEFAULT, OPTIONS, Candidate, ReadyUse, option_name
-from raysleep.heads.table import FeatureTable
-from raysleep.stages import ALL_STAGES, STAGES
+from raysleep.stages import STAGES
 from raysleep.staging.budgets import Budget
-from raysleep.staging.calibration import fit_temperature
 from raysleep.staging.folds import Folds
 from raysleep.staging.learner import Learner
 from raysleep.staging.report import TriedOption
+from raysleep.staging.scoring import fit_temperature
 
 NETWORK_LABELS, FINE_TUNING_LABELS = 2_000, 5_000
 """The fewest scored epochs with which these candidates are tried."""
@@ -24,58 +23,51 @@ LEAST_GAIN = 0.005
 """In macro-F1. A few subjects can all agree on a smaller one by chance."""
 OWN_NIGHT_ADVANTAGE = 0.1
 """About how much higher a stager scores on blocks of its one subject than on a new subject."""
-Rule = Callable[[int, Sequence[np.ndarray]], int]
-"""From the present option's index and each option's confusions, the index of the one to take."""
 
 
 class Selector:
     """Cross-validates candidates on a table, all on the same folds.
 
     Args:
-        table: Labelled epochs. No more than the budget allows are used.
-        encoders: The pretrained encoders behind the table's embeddings.
+        learner: Each fold gets one like it, with the rest of its epochs. Its seed also decides the
+            folds and the thinning.
         budget: The number of epochs and folds, and whether networks are trained.
-        seed: For the folds, the thinning and the networks.
         known: Subjects whose labels the encoders have seen. They are never held out.
-        ready: The ready-trained models whose readings are in the table.
-        stages: The codes of the stages to tell apart.
+        ready: The ready-trained models whose readings are in the learner's table.
     """
 
     def __init__(
         self,
-        table: FeatureTable,
-        encoders: Sequence[nn.Module],
+        learner: Learner,
         budget: Budget,
-        seed: int,
         known: Collection[str] = (),
         ready: Sequence[ReadyEncoder] = (),
-        stages: Sequence[int] = ALL_STAGES,
     ) -> None:
-        self.table = table.thinned(budget.choice_epochs, np.random.default_rng(seed), known)
-        self.folds = Folds.of(self.table, budget.folds, seed, known)
-        self.options = self._options(len(encoders), budget)
+        rng = np.random.default_rng(learner.seed)
+        self.table = learner.train.thinned(budget.choice_epochs, rng, known)
+        self.folds = Folds.of(self.table, budget.folds, learner.seed, known)
+        self.options = self._options(len(learner.encoders), budget)
         if ready:
             self.options["ready"] = _ready_options(ready)
         self._parts = [
-            (rows, self.table.take(rows), Learner(self.table.take(~rows), encoders, seed, stages))
+            (rows, self.table.take(rows), replace(learner, train=self.table.take(~rows)))
             for rows in self.folds.held_out
         ]
         self._probabilities: dict[Candidate, np.ndarray] = {}
 
     def choose(
-        self, start: Candidate | None = None, fixed: Sequence[str] = (), rule: Rule | None = None
+        self, start: Candidate = DEFAULT, fixed: Sequence[str] = ()
     ) -> tuple[Candidate, list[TriedOption]]:
         """Settle each part in turn, while the others keep their present options.
 
         Args:
             start: The options with which to begin.
             fixed: The parts that keep those options.
-            rule: In place of `unless_clearly_beaten`.
 
         Returns:
             The chosen candidate, and what each option that was tried scored.
         """
-        chosen, tried = start or DEFAULT, list[TriedOption]()
+        chosen, tried = start, list[TriedOption]()
         for part, values in self.options.items():
             if part in fixed or (part == "penalty" and chosen.context == "network"):
                 continue
@@ -84,7 +76,7 @@ class Selector:
             if part == "ready":
                 chosen = rivals[self._best_use(rivals, confusions)]
             else:
-                chosen = rivals[(rule or unless_clearly_beaten)(rivals.index(chosen), confusions)]
+                chosen = rivals[unless_clearly_beaten(rivals.index(chosen), confusions)]
             for value, rival, matrices in zip(values, rivals, confusions, strict=True):
                 gain, error = paired_difference(matrices, confusions[0])
                 option = TriedOption(
@@ -142,9 +134,8 @@ class Selector:
         options: dict[str, Sequence[Any]] = {"features": features, "context": contexts}
         # These guard against a new subject's differences, which one subject's blocks cannot show.
         if by_subject:
-            options["either_polarity"] = list(OPTIONS["either_polarity"])
-            options["class_weights"] = list(OPTIONS["class_weights"])
-            options["penalty"] = list(OPTIONS["penalty"])
+            for part in ("either_polarity", "class_weights", "penalty"):
+                options[part] = list(OPTIONS[part])
         return options
 
 

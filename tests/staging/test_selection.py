@@ -10,8 +10,9 @@ from scipy.special import softmax
 
 from raysleep.data.thinning import STRETCH, choose_stretches
 from raysleep.heads.candidates import DEFAULT, Candidate
-from raysleep.staging.calibration import fit_temperature
 from raysleep.staging.folds import Folds
+from raysleep.staging.learner import Learner
+from raysleep.staging.scoring import fit_temperature
 from raysleep.staging.selection import Selector, simplest_of_the_best, unless_clearly_beaten
 from tests.staging.cohorts import SMALL, feature_table
 
@@ -41,7 +42,7 @@ def test_only_a_clear_gain_changes_the_default():
 def test_the_features_that_carry_the_stages_are_chosen_and_useless_context_is_not(
     strengths, features
 ):
-    chosen, _ = Selector(feature_table(6, 200, *strengths), [None], SMALL, 0).choose()
+    chosen, _ = Selector(Learner(feature_table(6, 200, *strengths), [None], 0), SMALL).choose()
     assert chosen.features == features
     if features != "both":  # In an average of two classifiers, it does too little harm to be clear.
         assert not chosen.is_smoothed
@@ -49,10 +50,14 @@ def test_the_features_that_carry_the_stages_are_chosen_and_useless_context_is_no
 
 def test_the_polarity_is_fixed_only_where_the_labels_show_that_it_pays():
     table = feature_table(6, 200, spectral=0, embedding=3)
-    assert Selector(table, [None], SMALL, 0).choose()[0].either_polarity
+    assert Selector(Learner(table, [None], 0), SMALL).choose()[0].either_polarity
     start = DEFAULT.changed(features="embedding")
     table = table.with_column("embedding0_mirrored", -table.column("embedding0"))
-    assert not Selector(table, [None], SMALL, 0).choose(start, ["features"])[0].either_polarity
+    assert (
+        not Selector(Learner(table, [None], 0), SMALL)
+        .choose(start, ["features"])[0]
+        .either_polarity
+    )
 
 
 def test_an_ensemble_is_chosen_where_seeds_know_different_things():
@@ -60,16 +65,16 @@ def test_an_ensemble_is_chosen_where_seeds_know_different_things():
     noise = np.random.default_rng(5).normal(size=(len(table), 6))
     table = table.with_column("embedding1", (1.5 * np.eye(6)[table.stage] + noise).astype("f4"))
     table = table.with_column("embedding1_mirrored", table.column("embedding1"))
-    assert Selector(table, [None, None], SMALL, 0).choose()[0].features == "ensemble"
+    assert Selector(Learner(table, [None, None], 0), SMALL).choose()[0].features == "ensemble"
 
 
 def test_a_folds_own_labels_do_not_reach_its_predictions():
     table = feature_table()
-    selector = Selector(table, [None], SMALL, 0)
+    selector = Selector(Learner(table, [None], 0), SMALL)
     rows = selector.folds.held_out[0]
     relabelled = dataclasses.replace(table, stage=np.where(rows, 4 - table.stage, table.stage))
     before = selector.probabilities(Candidate())
-    after = Selector(relabelled, [None], SMALL, 0).probabilities(Candidate())
+    after = Selector(Learner(relabelled, [None], 0), SMALL).probabilities(Candidate())
     np.testing.assert_array_equal(before[rows], after[rows])
     assert not np.allclose(before[~rows], after[~rows])
 
