@@ -70,7 +70,9 @@ def label_efficiency(
         ):
             rows = draw_labels(table, subjects, budget, draw)
             fitted = fit_on_labels(condition, table, rows, int(table.scored.sum()), draw)
-            score = fitted.head.score(condition.cache.table(fitted.feature, split.test))
+            test = condition.cache.table(fitted.feature, split.test)
+            if not test.scored.any():  # The evaluation says which stages they lack.
+                return
             if fitted.feature != condition.feature:  # No other draw has this tuned encoder.
                 condition.cache.forget(fitted.feature)
             yield Draw(
@@ -79,5 +81,5 @@ def label_efficiency(
                 samples=len(rows),
                 draw=draw,
                 arm=name,
-                macro_f1=score,
+                macro_f1=fitted.head.score(test),
             )

@@ -75,6 +75,17 @@ def test_test_subjects_change_no_weight_and_no_validation_score(
     assert two.missing_stages == {"test": ["N2", "N3", "REM"]}
 
 
+def test_few_labels_get_no_score_if_the_test_subjects_lack_every_wanted_stage(
+    evaluate, encoder, store, tmp_path
+):
+    sealed = split_subjects(store).test
+    awake = changed(
+        store, tmp_path / "awake", lambda n: {"stage": 0 * n.stage} if n.subject in sealed else {}
+    )
+    found = evaluate(encoder(store), awake, "--stages", "N2,N3", "--label-samples", 4, figures=True)
+    assert (found.label_efficiency, found.missing_stages) == ([], {"test": ["N2", "N3"]})
+
+
 def test_subjects_seen_in_pretraining_are_never_tested_even_under_new_names(
     evaluate, encoder, store, tmp_path
 ):
