@@ -92,9 +92,7 @@ class Candidate(Settings):
             "ensemble": ["spectral", *(f"embedding{number}" for number in range(encoders))],
             "fine_tuned": ["spectral", "fine_tuned"],
         }[self.features]
-        extra = ["amplitude"] if self.amplitude else []
-        if self.ready_use == "features":
-            extra.append("ready")
+        extra = ["ready"] if self.ready_use == "features" else []
         return [(first, *extra), *((name,) for name in others)]
 
     def describe(self) -> str:

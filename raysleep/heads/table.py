@@ -130,8 +130,7 @@ class FeatureTable:
     def with_column(self, name: str, values: np.ndarray) -> "FeatureTable":
         column = np.zeros((self.rows[-1] + 1, *values.shape[1:]), values.dtype)
         column[self.rows] = values
-        features = {**self.features, name: column}
-        return replace(self, features=features)
+        return replace(self, features={**self.features, name: column})
 
     def thinned(
         self, limit: int, rng: np.random.Generator, last: Collection[str] = ()

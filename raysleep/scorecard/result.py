@@ -15,7 +15,7 @@ import polars as pl
 from raysleep.agreement import Tally, f1, precision, recall
 from raysleep.display import as_table, html_summary, html_table
 from raysleep.evaluation.metrics.statistics import FEWEST_SUBJECTS, bootstrap, interval_of
-from raysleep.evaluation.result import MEASURES
+from raysleep.evaluation.record import MEASURES
 from raysleep.io.locations import Location
 from raysleep.scorecard.nights import NightPair
 from raysleep.stages import STAGES
@@ -160,8 +160,7 @@ class Scorecard:
 
     def _measured(self, name: str, measure: Callable[..., np.ndarray]) -> dict[str, float | None]:
         matrices = np.stack(list(self.tally.values()))
-        interval = interval_of(measure, matrices) if len(matrices) >= FEWEST_SUBJECTS else None
-        low, high = interval or (None, None)
+        low, high = interval_of(measure, matrices) or (None, None)
         return {name: float(measure(matrices.sum(axis=0))), "low": low, "high": high}
 
     def __repr__(self) -> str:
@@ -180,9 +179,7 @@ def _bias(nights: pl.DataFrame) -> dict[str, Any]:
     gaps = nights["gap"].to_numpy()
     subjects = nights.group_by("subject", maintain_order=True).agg(pl.col("gap").sum(), pl.len())
     sums, sizes = subjects["gap"].to_numpy(), subjects["len"].to_numpy()
-    interval = None
-    if len(subjects) >= FEWEST_SUBJECTS:
-        interval = bootstrap(len(subjects), lambda counts: counts @ sums / (counts @ sizes))
+    interval = bootstrap(len(subjects), lambda counts: counts @ sums / (counts @ sizes))
     limits = [None, None]
     if len(gaps) >= FEWEST_NIGHTS:
         limits = [gaps.mean() + side * 1.96 * gaps.std(ddof=1) for side in (-1, 1)]

@@ -53,11 +53,8 @@ def test_the_polarity_is_fixed_only_where_the_labels_show_that_it_pays():
     assert Selector(Learner(table, [None], 0), SMALL).choose()[0].either_polarity
     start = DEFAULT.changed(features="embedding")
     table = table.with_column("embedding0_mirrored", -table.column("embedding0"))
-    assert (
-        not Selector(Learner(table, [None], 0), SMALL)
-        .choose(start, ["features"])[0]
-        .either_polarity
-    )
+    selector = Selector(Learner(table, [None], 0), SMALL)
+    assert not selector.choose(start, ["features"])[0].either_polarity
 
 
 def test_an_ensemble_is_chosen_where_seeds_know_different_things():
