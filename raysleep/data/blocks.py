@@ -6,7 +6,7 @@ blocks make a well-mixed batch without any shuffle of the whole store.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,6 @@ import numpy as np
 from raysleep.data.manifest import Recording
 from raysleep.data.scaling import Normalisation, normalise
 from raysleep.data.store import Store, read_night
-from raysleep.io.locations import Location
 
 TARGET_BLOCKS = 2048
 """Blocks grow from 32 to 256 epochs to keep their number near this."""
@@ -50,15 +49,6 @@ def plan_blocks(entries: Sequence[Recording]) -> list[BlockPlan]:
     return [BlockPlan(entry, offset, n) for entry, n in strides for offset in range(n)]
 
 
-def cut_blocks(store: Location, plans: Sequence[BlockPlan]) -> Iterator[Block]:
-    """Read the blocks of whole recordings, holding one night at a time."""
-    for plan in plans:
-        if plan.offset == 0:
-            night = read_night(store, plan.entry)
-        rows = slice(plan.offset, None, plan.stride)
-        yield Block(night.signal[rows], night.stage[rows])
-
-
 class Blocks(ABC):
     """Some subjects' epochs, wherever they are held."""
 
@@ -72,21 +62,25 @@ class Blocks(ABC):
     def prefetch(self, indices: Sequence[int]) -> None:
         """Start to bring these blocks near, without waiting for them."""
 
-    def successors(self, indices: Sequence[int]) -> list[np.ndarray]:
-        """For each block, the signal of the stored epoch that follows each of its rows.
+    def normalised(self, indices: Sequence[int], kind: Normalisation, paired: bool) -> np.ndarray:
+        """The blocks' rows, one after another: `(rows, channels, 3000)`.
 
-        A recording's last epoch has no successor, and stands for its own.
+        If `paired`, they are `(rows, 2, channels, 3000)`, each with the stored epoch that follows
+        it. A recording's last epoch has no successor, and stands for its own.
         """
         plans = [self.plans[index] for index in indices]
-        following = [
-            index - plan.offset + (plan.offset + 1) % plan.stride
-            for index, plan in zip(indices, plans, strict=True)
-        ]
-        signals = []
-        for plan, own, block in zip(plans, self.get(indices), self.get(following), strict=True):
-            later = block.signal[1:] if plan.offset + 1 == plan.stride else block.signal
-            signals.append(np.concatenate([later, own.signal[len(later) :]]))
-        return signals
+        signals = [block.signal for block in self.get(indices)]
+        if paired:
+            following = [
+                index - plan.offset + (plan.offset + 1) % plan.stride
+                for index, plan in zip(indices, plans, strict=True)
+            ]
+            for n, (plan, block) in enumerate(zip(plans, self.get(following), strict=True)):
+                later = block.signal[1:] if plan.offset + 1 == plan.stride else block.signal
+                successors = np.concatenate([later, signals[n][len(later) :]])
+                signals[n] = np.stack([signals[n], successors], axis=1)
+        pairs = zip(plans, signals, strict=True)
+        return np.concatenate([plan.normalised(signal, kind) for plan, signal in pairs])
 
 
 class MemoryBlocks(Blocks):
@@ -94,7 +88,12 @@ class MemoryBlocks(Blocks):
 
     def __init__(self, store: Store, subjects: Sequence[str]) -> None:
         super().__init__(plan_blocks(store.recordings(subjects)))
-        self._blocks = list(cut_blocks(store.location, self.plans))
+        self._blocks = []
+        for plan in self.plans:
+            if plan.offset == 0:
+                night = read_night(store.location, plan.entry)
+            rows = slice(plan.offset, None, plan.stride)
+            self._blocks.append(Block(night.signal[rows], night.stage[rows]))
 
     def get(self, indices: Sequence[int]) -> list[Block]:
         return [self._blocks[index] for index in indices]

@@ -67,15 +67,27 @@ def batches(
     check_batch_size(batch_size, sum(plan.rows for plan in blocks.plans), world)
     shards = _deal(blocks, batch_size, seed, night_pairs)
     each, mine = batch_size // len(shards), batch_size // world
+
+    def stream(shard: int, skip: int) -> Iterator[np.ndarray]:
+        """A shard's part of each batch, after the first `skip`."""
+        windows = itertools.pairwise(_windows(blocks, shards[shard], each, (seed, shard)))
+        for number, (window, following) in enumerate(windows):
+            sizes = [blocks.plans[index].rows for index in window]
+            steps = sum(sizes) // each
+            if skip >= steps:
+                skip -= steps
+                continue
+            signal = blocks.normalised(window, normalisation, paired)
+            blocks.prefetch(following)
+            order = _order(sizes, night_pairs, np.random.default_rng([seed, shard, 2, number]))
+            for step in range(skip, steps):
+                yield signal[order[step * each : (step + 1) * each]]
+            skip = 0
+
     first, last = rank * mine // each, ((rank + 1) * mine - 1) // each
-    streams = [
-        _stream(
-            blocks, shards[shard], each, normalisation, (seed, shard), start, paired, night_pairs
-        )
-        for shard in range(first, last + 1)
-    ]
-    skip = rank * mine - first * each
-    drawn = (np.concatenate(parts)[skip : skip + mine] for parts in zip(*streams, strict=True))
+    streams = [stream(shard, start) for shard in range(first, last + 1)]
+    lead = rank * mine - first * each
+    drawn = (np.concatenate(parts)[lead : lead + mine] for parts in zip(*streams, strict=True))
     return (rows.reshape(-1, *rows.shape[-2:]) for rows in drawn)
 
 
@@ -111,34 +123,6 @@ def _windows(
         yield [*itertools.chain(*windows[-1:]), *window]
 
 
-def _stream(
-    blocks: Blocks,
-    shard: np.ndarray,
-    each: int,
-    normalisation: Normalisation,
-    seed: tuple[int, int],
-    skip: int,
-    paired: bool,
-    run: int,
-) -> Iterator[np.ndarray]:
-    windows = itertools.pairwise(_windows(blocks, shard, each, seed))
-    for number, (window, following) in enumerate(windows):
-        steps = _rows(blocks, window) // each
-        if skip >= steps:
-            skip -= steps
-            continue
-        signals = [block.signal for block in blocks.get(window)]
-        signal = _normalised(blocks, window, signals, normalisation)
-        if paired:
-            successors = _normalised(blocks, window, blocks.successors(window), normalisation)
-            signal = np.stack([signal, successors], axis=1)
-        blocks.prefetch(following)
-        order = _order(list(map(len, signals)), run, np.random.default_rng([*seed, 2, number]))
-        for step in range(skip, steps):
-            yield signal[order[step * each : (step + 1) * each]]
-        skip = 0
-
-
 def _order(sizes: list[int], run: int, rng: np.random.Generator) -> np.ndarray:
     """Shuffled rows of blocks of these sizes, with each `run` of them from one block."""
     total, starts = sum(sizes), np.cumsum([0, *sizes])
@@ -146,10 +130,3 @@ def _order(sizes: list[int], run: int, rng: np.random.Generator) -> np.ndarray:
         return rng.permutation(total)
     chosen = rng.choice(len(sizes), math.ceil(total / run), p=np.divide(sizes, total))
     return np.concatenate([starts[n] + np.resize(rng.permutation(sizes[n]), run) for n in chosen])
-
-
-def _normalised(
-    blocks: Blocks, window: list[int], signals: list[np.ndarray], kind: Normalisation
-) -> np.ndarray:
-    pairs = zip(window, signals, strict=True)
-    return np.concatenate([blocks.plans[index].normalised(signal, kind) for index, signal in pairs])
