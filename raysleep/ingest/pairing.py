@@ -5,13 +5,13 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path
 
 from raysleep.errors import UserError
 from raysleep.ingest.cohorts import recognise, stem_of
 from raysleep.ingest.files import head_of
 from raysleep.ingest.hypnograms.labels import code_of, stage_named
-from raysleep.ingest.hypnograms.tables.times import parse_time
 from raysleep.ingest.names import SUBJECT_ID, subject_key
 from raysleep.ingest.rows import text_rows
 from raysleep.ingest.signals import is_recording
@@ -29,7 +29,9 @@ _WORDS = (
 TAIL = re.compile(rf"(?:[-_. ]*(?:{_WORDS})){{1,6}}$")
 HEAD = re.compile(r"^(?:(?:hypnogram|hypno|hyp|stages|staging|scoring|labels)(?:aasm|r&k)?[-_. ]+)")
 SIDECARS = ("_eeg.json", "_events.json", "_channels.tsv", "_scans.tsv")
-SNIFFED_BYTES = 2048
+SNIFFED_BYTES = 2**15
+NUMBERS = re.compile(r'(?:[-+\d.,;:e"\s]|nan)+', re.I)
+MOST_CODES = 12
 
 
 def pair_hypnograms(specs: Sequence[RecordingSpec], files: Iterable[Path]) -> None:
@@ -89,14 +91,31 @@ def _only_hypnogram(signal: Path, files: Sequence[Path]) -> Path | None:
     return None if is_foreign else likely[0]
 
 
-def _holds_samples(file: Path) -> bool:
-    """Whether it is a signal as text: numbers alone, and no column of them a few codes."""
+def _start_of(file: Path) -> str:
+    """The beginning of a text file, and nothing of any other."""
     with suppress(OSError, UserError):
-        rows = text_rows(decode(head_of(file, SNIFFED_BYTES), file.name))[5:-1]
-        times = [parse_time(cell) for row in rows for cell in row.cells]
-        columns = zip(*(row.cells for row in rows), strict=False)
-        is_numeric = len(rows) > 20 and all(time and time.form == "number" for time in times)
-        return is_numeric and all(len(set(column)) > 12 for column in columns)
+        return decode(head_of(file, SNIFFED_BYTES), file.name)
+    return ""
+
+
+def _holds_samples(file: Path) -> bool:
+    """Whether it is a signal as text: numbers alone, and no series of them a few codes.
+
+    A series is a column, or a row where there are fewer of those.
+    """
+    text = _start_of(file)
+    numbers = "\n".join(filter(NUMBERS.fullmatch, text.split("\n")))
+    if len(numbers) <= 0.8 * len(text):
+        return False
+    with suppress(UserError):
+        rows = [row.cells for row in text_rows(numbers)]
+        series = min(rows, list(zip_longest(*rows, fillvalue="")), key=len)
+        values = [set(cells) - {""} for cells in series]
+        varied = [cells for cells in values if len(cells) > MOST_CODES]
+        # Beside times, a constant is a long stage. Beside voltages, it is an unused marker.
+        if any(cell.startswith("-") for cells in varied for cell in cells):
+            values = [cells for cells in values if len(cells) > 1]
+        return bool(varied) and varied == values
     return False
 
 
@@ -152,7 +171,6 @@ class _Candidates:
         if matches:
             return matches[0], [file for files in matches[1:] for file in files]
         found = _nearest(spec, signal, self.by_key.get(_key(signal), []), is_unique)
-        found = [file for file in found if not _holds_samples(file)]
         if not found and is_alone:  # `hypnogram.txt`, beside a folder's only recording.
             nameless = [file for file in self.by_key.get("", ()) if file.parent == signal.parent]
             found = [file for file in nameless if HYPNOGRAM_NAME.search(file.name)]
@@ -161,12 +179,9 @@ class _Candidates:
 
 def _nearest(spec: RecordingSpec, signal: Path, files: list[Path], is_unique: bool) -> list[Path]:
     """Those in the recording's folder; else anywhere, or in a folder that is named like its own."""
-    beside = [file for file in files if file.parent == signal.parent]
-    if beside or is_unique:
-        return beside or files
-    folders = Path(spec.recording).parent.parts
-    return [
-        file
-        for file in files
-        if folders and all(folder in file.parts[-len(folders) - 2 : -1] for folder in folders)
-    ]
+    near = [file for file in files if file.parent == signal.parent]
+    if not near and is_unique:
+        near = files
+    elif not near and (folders := Path(spec.recording).parent.parts):
+        near = [file for file in files if set(folders) <= set(file.parts[-len(folders) - 2 : -1])]
+    return [file for file in near if not _holds_samples(file)]

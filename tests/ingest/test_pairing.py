@@ -1,0 +1,49 @@
+"""Which file beside a recording is its hypnogram, as labs really leave their folders."""
+
+import numpy as np
+import pytest
+
+from raysleep.ingest.discovery import discover
+from tests.ingest.files import STAGES, write_edf, write_lines
+
+ALL = list(range(len(STAGES)))
+SAMPLES = np.random.default_rng(0).normal(0, 20, 9000)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["C4,Marker", *(f"{value:.3f},0" for value in SAMPLES)],
+        ["0.000"] * 1000 + [f"{value:.3f}" for value in SAMPLES],
+        [f"Setting {n}: none" for n in range(12)] + [f"{value:.3f}" for value in SAMPLES],
+        ["NaN" if n % 50 == 9 else f"{value:.3f}" for n, value in enumerate(SAMPLES)],
+        [",".join(f"{value:.6f}" for value in row) for row in SAMPLES.reshape(-1, 20)],
+        [",".join(f"{value:.3f}" for value in row) for row in SAMPLES.reshape(-1, 3000)],
+        [" ".join(f"{value:.3f}" for value in SAMPLES)],
+    ],
+    ids=["marker", "flat start", "header", "gaps", "wide", "a row an epoch", "one line"],
+)
+@pytest.mark.parametrize("stem", ["a", "nfle5"])
+def test_samples_in_any_layout_are_no_hypnogram(tmp_path, stem, lines):
+    write_edf(tmp_path / f"{stem}.edf")
+    write_lines(tmp_path / f"{stem}.txt", lines)
+    hypnogram = write_lines(tmp_path / f"{stem}_hypnogram.txt")
+    (spec,), unused = discover(tmp_path)
+    assert (spec.hypnograms, unused) == ((hypnogram,), [])
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [f"{second},-1" for second in range(9000)],
+        [f"{second},0,{60 + second % 17}" for second in range(9000)],
+        [f"{30 * n},{code},{SAMPLES[n]:.2f}" for n, code in enumerate(np.tile(STAGES, 9))],
+        [" ".join(str(30 * n) for n in ALL), " ".join(map(str, STAGES))],
+        [f"{n},{code if n > 9 else ''}" for n, code in enumerate(np.tile(STAGES, 9))],
+    ],
+    ids=["long unscored", "long wake", "a measurement", "two rows", "blanks"],
+)
+def test_codes_among_other_numbers_are_not_taken_for_samples(tmp_path, lines):
+    write_edf(tmp_path / "a.edf")
+    hypnogram = write_lines(tmp_path / "a.txt", lines)
+    assert discover(tmp_path).specs[0].hypnograms == (hypnogram,)
