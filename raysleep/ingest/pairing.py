@@ -12,7 +12,7 @@ from raysleep.errors import UserError
 from raysleep.ingest.cohorts import recognise, stem_of
 from raysleep.ingest.files import head_of
 from raysleep.ingest.hypnograms.labels import code_of, stage_named
-from raysleep.ingest.names import SUBJECT_ID, subject_key
+from raysleep.ingest.names import OCCASION, SUBJECT_ID, subject_key, without_occasion
 from raysleep.ingest.rows import text_rows
 from raysleep.ingest.signals import is_recording
 from raysleep.ingest.spec import HYPNOGRAM_NAME, RecordingSpec
@@ -32,6 +32,8 @@ SIDECARS = ("_eeg.json", "_events.json", "_channels.tsv", "_scans.tsv")
 SNIFFED_BYTES = 2**15
 NUMBERS = re.compile(r'(?:[-+\d.,;:e"\s]|nan)+', re.I)
 MOST_CODES = 12
+NUMBERED = re.compile(r"(^|(?<![a-z])[a-z]+)[-_ ]?0*(\d+)")
+"""A number, with the word that says what it counts."""
 
 
 def pair_hypnograms(specs: Sequence[RecordingSpec], files: Iterable[Path]) -> None:
@@ -82,13 +84,23 @@ def is_nameless(file: Path) -> bool:
 
 
 def _only_hypnogram(signal: Path, files: Sequence[Path]) -> Path | None:
-    """The one likely hypnogram beside a folder's only recording, unless it names somebody else."""
+    """The one likely hypnogram beside a folder's only recording, unless it names another night."""
     likely = [file for file in files if _is_likely(file, {stem_of(signal).lower()})]
     if len(likely) != 1 or sum(map(is_recording, signal.parent.iterdir())) > 1:
         return None
-    ours, theirs = (SUBJECT_ID.match(file.name) for file in (signal, likely[0]))
-    is_foreign = ours and theirs and subject_key(ours[0]) != subject_key(theirs[0])
-    return None if is_foreign else likely[0]
+    return None if _name_different_nights(signal, likely[0]) else likely[0]
+
+
+def _name_different_nights(*files: Path) -> bool:
+    """As `P07` and `stages_P08` do, or `P07_baseline` and `P07_recovery`."""
+    keys = [_key(file) for file in files]
+    ids = {subject_key(found[0]) for key in keys if (found := SUBJECT_ID.match(key))}
+    ours, theirs = (dict(NUMBERED.findall(key)) for key in keys)
+    if len(ids) > 1 or any(theirs.get(word, number) != number for word, number in ours.items()):
+        return True
+    owners = set(map(without_occasion, keys))
+    nights = {subject_key(key) for key in keys if OCCASION.search(key)}
+    return len(owners) == 1 and len(nights) > 1
 
 
 def _start_of(file: Path) -> str:

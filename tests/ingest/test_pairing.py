@@ -47,3 +47,28 @@ def test_codes_among_other_numbers_are_not_taken_for_samples(tmp_path, lines):
     write_edf(tmp_path / "a.edf")
     hypnogram = write_lines(tmp_path / "a.txt", lines)
     assert discover(tmp_path).specs[0].hypnograms == (hypnogram,)
+
+
+@pytest.mark.parametrize(
+    ("recording", "hypnogram", "is_paired"),
+    [
+        ("P07", "hypnogram_P08", False),
+        ("P07", "scored by Anna P08", False),
+        ("AB012", "AB013", False),
+        ("012", "013", False),
+        ("P07_night1", "P07_night2_hypnogram", False),
+        ("P07_baseline", "P07_recovery", False),
+        ("sub-01_ses-1_task-sleep_eeg", "sub-01_ses-2_task-sleep_events", False),
+        ("P7", "P007_scorer2", True),
+        ("P07_night1", "P07 Night 01 by Anna", True),
+        ("P07_night1", "P07_stages", True),
+        ("P07_2024-03-01", "Sleep profile - 01-03-2024", True),
+    ],
+)
+def test_the_only_hypnogram_is_not_taken_if_it_names_another_night(
+    tmp_path, recording, hypnogram, is_paired
+):
+    write_edf(tmp_path / f"{recording}.edf")
+    file = write_lines(tmp_path / f"{hypnogram}.txt")
+    (spec,), unused = discover(tmp_path)
+    assert (spec.neighbour, unused) == ((file, []) if is_paired else (None, [file]))
