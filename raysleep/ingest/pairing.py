@@ -3,7 +3,7 @@
 import fnmatch
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from contextlib import suppress
 from itertools import zip_longest
 from pathlib import Path
@@ -13,7 +13,7 @@ from raysleep.ingest.cohorts import recognise, stem_of
 from raysleep.ingest.files import head_of
 from raysleep.ingest.hypnograms.labels import code_of, stage_named
 from raysleep.ingest.names import OCCASION, SUBJECT_ID, subject_key, without_occasion
-from raysleep.ingest.rows import text_rows
+from raysleep.ingest.rows import read_rows, text_rows
 from raysleep.ingest.signals import is_recording
 from raysleep.ingest.spec import HYPNOGRAM_NAME, RecordingSpec
 from raysleep.io.text import decode
@@ -30,6 +30,7 @@ TAIL = re.compile(rf"(?:[-_. ]*(?:{_WORDS})){{1,6}}$")
 HEAD = re.compile(r"^(?:(?:hypnogram|hypno|hyp|stages|staging|scoring|labels)(?:aasm|r&k)?[-_. ]+)")
 SIDECARS = ("_eeg.json", "_events.json", "_channels.tsv", "_scans.tsv")
 SNIFFED_BYTES = 2**15
+SNIFFED_WORKBOOK_BYTES = 2**20
 NUMBERS = re.compile(r'(?:[-+\d.,;:e"\s]|nan)+', re.I)
 MOST_CODES = 12
 NUMBERED = re.compile(r"(^|(?<![a-z])[a-z]+)[-_ ]?0*(\d+)")
@@ -52,8 +53,11 @@ def pair_hypnograms(specs: Sequence[RecordingSpec], files: Iterable[Path]) -> No
     for file in set(tables) - {file for spec in specs for file in (*spec.hypnograms, *spec.copies)}:
         spare[file.parent].append(file)
     for spec, path in zip(specs, paths, strict=True):
-        if not spec.hypnograms and neighbours[path.parent] == 1 and path.suffix.lower() != ".npz":
+        is_alone = neighbours[path.parent] == 1 and path.suffix.lower() != ".npz"
+        if is_alone and spare[path.parent] and not any(map(_is_likely, spec.hypnograms)):
             spec.neighbour = _only_hypnogram(path, spare[path.parent])
+        if spec.neighbour and spec.hypnograms:  # If those hold stages after all, it is compared.
+            spec.copies += (spec.neighbour,)
         if any(uses[file] > 1 for file in spec.hypnograms):
             spec.problem = (
                 f"{spec.label}: It shares a hypnogram with another recording. "
@@ -85,8 +89,11 @@ def is_nameless(file: Path) -> bool:
 
 def _only_hypnogram(signal: Path, files: Sequence[Path]) -> Path | None:
     """The one likely hypnogram beside a folder's only recording, unless it names another night."""
+    if sum(map(is_recording, signal.parent.iterdir())) > 1:
+        return None
     likely = [file for file in files if _is_likely(file, {stem_of(signal).lower()})]
-    if len(likely) != 1 or sum(map(is_recording, signal.parent.iterdir())) > 1:
+    likely = list(filter(_holds_stages, likely)) or likely
+    if len(likely) != 1:
         return None
     return None if _name_different_nights(signal, likely[0]) else likely[0]
 
@@ -131,27 +138,29 @@ def _holds_samples(file: Path) -> bool:
     return False
 
 
-def _is_likely(file: Path, lacking: set[str]) -> bool:
+def _is_likely(file: Path, lacking: Set[str] = frozenset()) -> bool:
+    """Whether its name or its content suggests a hypnogram. So do the stems that are `lacking`."""
     suffix, name = file.suffix.lower(), file.name.lower()
     if name.endswith(SIDECARS) or suffix not in (*SUFFIXES, *UNREAD_SUFFIXES):
         return False
-    if _holds_samples(file):
-        return False
-    if HYPNOGRAM_NAME.search(name) or suffix in OWN_SUFFIXES:
-        return True
-    if name_starts(file) & lacking and suffix != ".dat":
-        return True
-    return suffix in SUFFIXES and _holds_stages(file)
+    is_named = HYPNOGRAM_NAME.search(name) or (name_starts(file) & lacking and suffix != ".dat")
+    return bool(is_named or _holds_stages(file)) and not _holds_samples(file)
 
 
 def _holds_stages(file: Path) -> bool:
+    """Whether it has several stages by name, or codes alone, or codes under a heading."""
+    suffix = file.suffix.lower()
+    if suffix in (*OWN_SUFFIXES, *UNREAD_SUFFIXES):
+        return suffix in OWN_SUFFIXES
+    parts = re.split(r'[\n\t,;"<>\[\]]|(?<=\d) ', _start_of(file))
     with suppress(OSError, UserError):
-        text = decode(head_of(file, SNIFFED_BYTES), file.name)
-        cells = [cell.strip() for cell in re.split(r'[\n\t,;"<>\[\]]', text) if cell.strip()]
-        names = sum(stage_named(cell) not in (None, -1) for cell in cells)
-        codes = sum(code_of(cell) in range(-2, 10) for cell in cells)
-        return names >= 5 or codes >= max(10, 0.9 * len(cells))
-    return False
+        if suffix == ".xlsx" and file.stat().st_size < SNIFFED_WORKBOOK_BYTES:
+            parts = [cell for row in read_rows(file) for cell in row.cells]
+    cells = Counter(filter(None, map(str.strip, parts)))
+    names = sum(n for cell, n in cells.items() if stage_named(cell) not in (None, -1))
+    codes = sum(n for cell, n in cells.items() if code_of(cell) in range(-2, 10))
+    is_headed = any(re.fullmatch(r"(?:sleep.?)?stages?", cell, re.I) for cell in cells)
+    return names >= 5 or (codes >= 10 and (is_headed or codes >= 0.9 * cells.total()))
 
 
 def _key(path: Path) -> str:

@@ -23,7 +23,7 @@ class RecordingSpec:
         recording: The night's name in the store.
         hypnograms: The files that may hold its stages. Those that do must agree.
         copies: Files in which its cohort repeats the same scoring.
-        neighbour: Its folder's only hypnogram, where none bears its name.
+        neighbour: Its folder's only hypnogram, where none with stages bears its name.
         paired_by_user: Whether the user named the hypnogram.
         cohort: The public cohort that its name belongs to.
         grouping: What gave the subject, in words.

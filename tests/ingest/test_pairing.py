@@ -1,10 +1,11 @@
 """Which file beside a recording is its hypnogram, as labs really leave their folders."""
 
 import numpy as np
+import openpyxl
 import pytest
 
 from raysleep.ingest.discovery import discover
-from tests.ingest.files import STAGES, write_edf, write_lines
+from tests.ingest.files import NAMES, STAGES, write_edf, write_lines
 
 ALL = list(range(len(STAGES)))
 SAMPLES = np.random.default_rng(0).normal(0, 20, 9000)
@@ -72,3 +73,52 @@ def test_the_only_hypnogram_is_not_taken_if_it_names_another_night(
     file = write_lines(tmp_path / f"{hypnogram}.txt")
     (spec,), unused = discover(tmp_path)
     assert (spec.neighbour, unused) == ((file, []) if is_paired else (None, [file]))
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [f"{30 * n} 30 {name}" for n, name in enumerate(NAMES[STAGES])],
+        ["Epoch,Stage", *(f"{n},{code}" for n, code in enumerate(STAGES, 1))],
+        [f"Setting {n}: as the maker of the amplifier advises" for n in range(60)]
+        + ["", "Epoch\tStage", *(f"{n}\t{name}" for n, name in enumerate(NAMES[STAGES], 1))],
+    ],
+    ids=["spaces", "codes", "long header"],
+)
+def test_the_only_hypnogram_is_known_by_its_content(lab, lines):
+    write_edf(lab / "rec0412.edf")
+    write_lines(lab / "export.txt", lines)
+    assert lab.scored("--scheme", "aasm") == ALL
+
+
+def test_the_only_hypnogram_may_be_a_workbook(lab):
+    write_edf(lab / "rec0412.edf")
+    book = openpyxl.Workbook()
+    for name in ("Stage", *NAMES[STAGES]):
+        book.active.append([name])
+    book.save(lab / "Auswertung.xlsx")
+    assert lab.scored() == ALL
+
+
+@pytest.mark.parametrize(
+    ("name", "lines"),
+    [
+        ("P07_events.csv", ["Onset,Duration,Event", "12,4,Arousal"]),
+        ("P07.json", ['{"device": "X"}']),
+        ("P07_notes.txt", ["Slept badly."]),
+        ("Sleep profile reliability.txt", ["Reliable"] * 20),
+    ],
+)
+def test_a_file_without_stages_does_not_hide_the_only_hypnogram(lab, name, lines):
+    write_edf(lab / "P07.edf")
+    write_lines(lab / "from Anna.txt")
+    write_lines(lab / name, lines)
+    assert lab.scored() == ALL
+
+
+def test_a_second_scoring_beside_bare_codes_is_not_passed_over_in_silence(lab):
+    write_edf(lab / "P07.edf")
+    write_lines(lab / "P07.csv", [f"{30 * n},{code}" for n, code in enumerate(STAGES)])
+    write_lines(lab / "from Anna.txt", ["N1", *NAMES[STAGES][1:]])
+    assert lab.scored("--scheme", "aasm") == ALL
+    assert "differs in 1 epoch from from Anna.txt" in lab.printed
