@@ -156,9 +156,14 @@ COHORTS = (
     Cohort("MIT-BIH", r"/(?P<id>slp\d\d)[abx]?", "{id}", ("{stem}.st",)),
     Cohort(
         "BIDS",
-        r"/(?P<run>(?P<task>(?P<id>sub-[a-z0-9]+)(?:_(?:ses|task)-[a-z0-9]+)*)(?:_.*)?)_eeg",
+        r"/(?P<name>(?P<task>(?P<id>sub-[a-z0-9]+)(?:_(?:ses|task)-[a-z0-9]+)*)"
+        r"(?:_acq-[a-z0-9]+)?(?P<run>(?:_.*)?))_eeg",
         "{id}",
-        ("{task}_acq-scoring_events.tsv", "{run}_events.tsv"),
+        (
+            "{task}_acq-scoring{run}_events.tsv",
+            "{task}_acq-scoring_events.tsv",
+            "{name}_events.tsv",
+        ),
     ),
 )
 

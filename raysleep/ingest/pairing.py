@@ -183,19 +183,22 @@ class _Candidates:
         """The recording's hypnograms, and its cohort's copies of them."""
         cohort, values = recognise(signal)
         matches = []
-        for template in cohort.hypnograms if cohort else ():
-            pattern = template.format(**values).lower()
+        templates = cohort.hypnograms if cohort else ()
+        for pattern in dict.fromkeys(text.format(**values).lower() for text in templates):
             names = fnmatch.filter(self.by_name, pattern) if "?" in pattern else [pattern]
             files = [file for name in names for file in self.by_name.get(name, ())]
             if nearest := _nearest(spec, signal, files, is_unique):
                 matches.append(nearest)
-        if matches:
-            return matches[0], [file for files in matches[1:] for file in files]
-        found = _nearest(spec, signal, self.by_key.get(_key(signal), []), is_unique)
+        found, *others = matches or [[]]
+        copies = [file for files in others for file in files]
+        if all(file.name.endswith("_events.tsv") and not _is_likely(file) for file in found):
+            # There is none, or only a list of other events.
+            named = _nearest(spec, signal, self.by_key.get(_key(signal), []), is_unique)
+            found += [file for file in named if file not in (*found, *copies)]
         if not found and is_alone:  # `hypnogram.txt`, beside a folder's only recording.
             nameless = [file for file in self.by_key.get("", ()) if file.parent == signal.parent]
             found = [file for file in nameless if HYPNOGRAM_NAME.search(file.name)]
-        return found, []
+        return found, copies
 
 
 def _nearest(spec: RecordingSpec, signal: Path, files: list[Path], is_unique: bool) -> list[Path]:

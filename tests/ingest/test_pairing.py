@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from raysleep.ingest.discovery import discover
-from tests.ingest.files import NAMES, STAGES, write_edf, write_lines
+from tests.ingest.files import NAMES, STAGES, signal, tones, write_edf, write_lines
 
 ALL = list(range(len(STAGES)))
 SAMPLES = np.random.default_rng(0).normal(0, 20, 9000)
@@ -122,3 +122,17 @@ def test_a_second_scoring_beside_bare_codes_is_not_passed_over_in_silence(lab):
     write_lines(lab / "from Anna.txt", ["N1", *NAMES[STAGES][1:]])
     assert lab.scored("--scheme", "aasm") == ALL
     assert "differs in 1 epoch from from Anna.txt" in lab.printed
+
+
+@pytest.mark.parametrize(
+    "ending", ["acq-scoring_run-{}_events.tsv", "acq-psg_run-{}_hypnogram.tsv"]
+)
+def test_each_bids_run_gets_its_own_scoring(lab, ending):
+    for run, stages in enumerate([STAGES, STAGES[::-1]], 1):
+        start = "sub-1/ses-1/eeg/sub-1_ses-1_task-sleep"
+        write_edf(lab / f"{start}_acq-psg_run-{run}_eeg.edf", [signal(tones(stages))])
+        header = "onset\tduration\ttrial_type"
+        write_lines(lab / f"{start}_acq-psg_run-{run}_events.tsv", [header, "3\t0\ttone"])
+        rows = [f"{30 * n}\t30\t{name}" for n, name in enumerate(NAMES[stages])]
+        write_lines(lab / f"{start}_{ending.format(run)}", [header, *rows])
+    assert [night.stage.min() for night in lab.nights()] == [0, 0]
