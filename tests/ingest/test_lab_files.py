@@ -10,6 +10,7 @@ import wfdb
 
 from raysleep import UserError, ingest_recordings
 from raysleep.data.store import Store
+from raysleep.ingest.signals import open_recording
 from tests.ingest.files import signal, write_edf
 from tests.ingest.readings import NIGHT, START, bouts, clock, epochs, read_stages
 
@@ -194,7 +195,8 @@ def test_bids_levels_are_inherited_by_any_entities(tmp_path, events, sidecar):
     assert stored(tmp_path / "in") == [NIGHT]
 
 
-def test_a_wfdb_record_has_one_eeg_beside_a_pressure_and_may_have_a_short_year(tmp_path):
+@pytest.mark.parametrize("date", ["2/3/1989", "2/3/89", "0/0/0", "00/00/0000", "3/25/1989"])
+def test_a_wfdb_record_has_one_eeg_beside_a_pressure_and_may_have_any_date(tmp_path, date):
     samples = np.random.default_rng(0).normal(0, 0.02, (3000 * COUNT, 2))
     (tmp_path / "in").mkdir()
     wfdb.wrsamp(
@@ -207,6 +209,13 @@ def test_a_wfdb_record_has_one_eeg_beside_a_pressure_and_may_have_a_short_year(t
         write_dir=tmp_path / "in",
     )
     first, *rest = (tmp_path / "in/r.hea").read_text().splitlines()
-    write(tmp_path / "in/r.hea", [f"{first} 23:07:00 2/3/89", *rest])
+    write(tmp_path / "in/r.hea", [f"{first} 23:07:00 {date}", *rest])
     write(tmp_path / "in/r.txt", [label for _, label in epochs()])
     assert stored(tmp_path / "in") == [NIGHT]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
+def test_a_wfdb_unit_with_a_micro_sign_is_not_taken_for_volts(tmp_path, encoding):
+    np.zeros(3000, "<i2").tofile(tmp_path / "r.dat")
+    (tmp_path / "r.hea").write_text("r 1 100 3000\nr.dat 16 5/µV 12 0 0 0 0 C3-O1\n", encoding)
+    assert open_recording(tmp_path / "r.hea").channels[0].gain == 1

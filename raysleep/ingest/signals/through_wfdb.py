@@ -23,6 +23,8 @@ from raysleep.ingest.signals.recording import (
 from raysleep.io.text import read_text
 
 MAX_HEADER_BYTES = 2**20
+_DATE = r"(?:0?[1-9]|[12]\d|3[01])/(?:0?[1-9]|1[0-2])/[1-9]\d{3}"
+ODD_DATE = re.compile(rf"^([^#\n].*:\d\d?(?:\.\d+)?)[ \t]+(?!{_DATE})\d+/\d+/\d+[ \t]*$", re.M)
 
 
 def describes_an_edf(header: Path) -> bool:
@@ -33,16 +35,17 @@ def describes_an_edf(header: Path) -> bool:
 
 @contextmanager
 def _record_name(path: Path, with_samples: bool) -> Iterator[str]:
-    """The name under which wfdb opens it. It fails on a year of two digits, so a copy has none."""
+    """The name under which wfdb opens it, which is a copy's if it would misread the header.
+
+    It fails on a date with a short year, or one that cannot be, and reads µV as V.
+    """
     text = read_text(path, MAX_HEADER_BYTES)
-    undated = re.sub(
-        r"(?m)^([^#].*:\d\d?(?:\.\d+)?)\s+\d\d?/\d\d?/\d\d[ \t]*$", r"\1", text, count=1
-    )
-    if undated == text:
+    mended = re.sub("/[µμ]V", "/uV", ODD_DATE.sub(r"\1", text, count=1))
+    if mended == text:
         yield str(path.absolute().with_suffix(""))
         return
     with tempfile.TemporaryDirectory() as scratch:
-        Path(scratch, f"{path.stem}.hea").write_text(undated, "utf-8")
+        Path(scratch, f"{path.stem}.hea").write_text(mended, "utf-8")
         named = {line.split()[0] for line in text.splitlines() if line.strip()}
         for file in path.parent.iterdir():
             if with_samples and file.name in named and file.is_file():
