@@ -33,6 +33,7 @@ SNIFFED_BYTES = 2**15
 SNIFFED_WORKBOOK_BYTES = 2**20
 NUMBERS = re.compile(r'(?:[-+\d.,;:e"\s]|nan)+', re.I)
 MOST_CODES = 12
+"""A series with more distinct values holds times or measurements."""
 NUMBERED = re.compile(r"(^|(?<![a-z])[a-z]+)[-_ ]?0*(\d+)")
 """A number, with the word that says what it counts."""
 
@@ -105,9 +106,14 @@ def _name_different_nights(*files: Path) -> bool:
     ours, theirs = (dict(NUMBERED.findall(key)) for key in keys)
     if len(ids) > 1 or any(theirs.get(word, number) != number for word, number in ours.items()):
         return True
-    owners = set(map(without_occasion, keys))
-    nights = {subject_key(key) for key in keys if OCCASION.search(key)}
-    return len(owners) == 1 and len(nights) > 1
+    nights = [found[0].strip("-_ .") for key in keys if (found := OCCASION.search(key))]
+    if len(nights) < 2 or without_occasion(keys[0]) != without_occasion(keys[1]):
+        return False
+    # `night1` may be `N1`. It says nothing against a date, which has more digits.
+    one, other = (re.sub(r"\D", "", night).lstrip("0") for night in nights)
+    if one or other:
+        return len(one) == len(other) and one != other
+    return subject_key(nights[0]) != subject_key(nights[1])
 
 
 def _start_of(file: Path) -> str:
