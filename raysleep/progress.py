@@ -36,26 +36,36 @@ class ProgressDisplay:
 
     def __init__(self, stream: TextIO | None = None) -> None:
         self._console = plain_console(file=stream)
-        self._bar: _Log | _TerminalBar | _NotebookBar
+        self._last_line, self._last_time = "", time.monotonic()
+        self._bar: _TerminalBar | _NotebookBar | None = None
         if _in_notebook():
             self._bar = _NotebookBar()
         elif self._console.is_terminal:
             self._bar = _TerminalBar(self._console)
-        else:
-            self._bar = _Log(self._console)
 
     @property
     def has_bar(self) -> bool:
         """False in a log, where an event that the bar would show deserves a line of its own."""
-        return not isinstance(self._bar, _Log)
+        return self._bar is not None
 
     def phase(self, text: str) -> None:
         """Begin the next piece of work."""
-        self._bar.phase(text)
+        self._last_line, self._last_time = "", time.monotonic()
+        if self._bar:
+            self._bar.phase(text)
+        else:
+            self.say(text)
 
     def advance(self, done: float, total: float, text: str = "") -> None:
         """Move the present phase to `done` of `total`, with `text` beside the bar."""
-        self._bar.advance(done, total, text)
+        if self._bar:
+            self._bar.advance(done, total, text)
+            return
+        line = f"  {done / (total or 1):4.0%}  {text}".rstrip()
+        is_news = done > 0 and line != self._last_line
+        if is_news and time.monotonic() - self._last_time > LOG_SECONDS:
+            self._last_line, self._last_time = line, time.monotonic()
+            self.say(line)
 
     def track(self, phase: str, items: Iterable[T], total: int, noun: str) -> Iterator[T]:
         """Begin a phase that goes through `total` items, and yield them."""
@@ -84,32 +94,13 @@ class ProgressDisplay:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._bar.close()
+        if self._bar:
+            self._bar.close()
 
 
 def _in_notebook() -> bool:
     ipython = sys.modules.get("IPython")
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
-
-
-class _Log:
-    def __init__(self, console: Console) -> None:
-        self._console = console
-        self._last_line, self._last_time = "", time.monotonic()
-
-    def phase(self, text: str) -> None:
-        self._last_line, self._last_time = "", time.monotonic()
-        self._console.print(text, soft_wrap=True)
-
-    def advance(self, done: float, total: float, text: str) -> None:
-        line = f"  {done / (total or 1):4.0%}  {text}".rstrip()
-        is_news = done > 0 and line != self._last_line
-        if is_news and time.monotonic() - self._last_time > LOG_SECONDS:
-            self._last_line, self._last_time = line, time.monotonic()
-            self._console.print(line, soft_wrap=True)
-
-    def close(self) -> None:
-        """A log has nothing to clear away."""
 
 
 class _TerminalBar:

@@ -134,8 +134,8 @@ def _holds_samples(file: Path) -> bool:
         return False
     with suppress(UserError):
         rows = [row.cells for row in text_rows(numbers)]
-        series = min(rows, list(zip_longest(*rows, fillvalue="")), key=len)
-        values = [set(cells) - {""} for cells in series]
+        columns = [list(cells) for cells in zip_longest(*rows, fillvalue="")]
+        values = [set(cells) - {""} for cells in min(rows, columns, key=len)]
         varied = [cells for cells in values if len(cells) > MOST_CODES]
         # Beside times, a constant is a long stage. Beside voltages, it is an unused marker.
         if any(cell.startswith("-") for cells in varied for cell in cells):
