@@ -37,7 +37,7 @@ def measure(recipe: Recipe, blocks: MemoryBlocks, channels: int, objective: Bloc
     """One run's scores, its first and last losses, and its CPU time."""
     started = time.process_time()
     trainer = Trainer(recipe, channels)
-    curve = [report.metrics["loss"] for report in trainer.run(training_batches(trainer, blocks))]
+    curve = [metrics["loss"] for metrics in trainer.run(training_batches(trainer, blocks))]
     return {
         **objective(trainer.method.encoder, recipe.normalisation),
         **objective.baselines(recipe, channels),

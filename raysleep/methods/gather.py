@@ -10,6 +10,9 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
+SMALL = 4096
+"""Up to so many values, gloo gathers from all ranks in a third of the time that it takes to add."""
+
 
 def world_size() -> int:
     """The number of workers that train together."""
@@ -19,6 +22,19 @@ def world_size() -> int:
 def rank() -> int:
     """This worker's number, from 0."""
     return dist.get_rank() if world_size() > 1 else 0
+
+
+def average(values: Tensor) -> Tensor:
+    """Replace `values` with their mean over ranks."""
+    world = world_size()
+    if world == 1:
+        return values
+    if values.is_cpu and values.numel() <= SMALL:
+        parts = [torch.empty_like(values) for _ in range(world)]
+        dist.all_gather(parts, values)
+        return values.copy_(torch.stack(parts).mean(dim=0))
+    dist.all_reduce(values)
+    return values.div_(world)
 
 
 def gather(rows: Tensor) -> Tensor:

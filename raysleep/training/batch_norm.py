@@ -8,8 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 from torch.nn.modules.batchnorm import _BatchNorm
 
-from raysleep.methods.gather import world_size
-from raysleep.training.ranks import average
+from raysleep.methods.gather import average, world_size
 
 NARROW = 16
 """With fewer features than this, a row is too short for the CPU's vector instructions."""

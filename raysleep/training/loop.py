@@ -3,31 +3,22 @@
 import math
 from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
 
 from raysleep.augment import build_chain
-from raysleep.methods.gather import rank, world_size
+from raysleep.methods.gather import average, rank, world_size
 from raysleep.training.assembly import build_method, derive_seed
-from raysleep.training.distributed import Replica
+from raysleep.training.distributed import average_gradients, replicate
 from raysleep.training.optimiser import Stepper, learning_rate
 from raysleep.training.precision import uses_bfloat16
-from raysleep.training.ranks import average
 from raysleep.training.recipe import Recipe
 from raysleep.training.recomputation import recomputing
 
 
 class Diverged(ArithmeticError):
     """The loss or the weights are no longer finite."""
-
-
-@dataclass(frozen=True)
-class Progress:
-    step: int
-    metrics: dict[str, float]
-    """Means over ranks, and over the steps since the last report."""
 
 
 class Trainer:
@@ -46,21 +37,24 @@ class Trainer:
         recomputes: bool = False,
     ) -> None:
         self.recipe, self.recomputes = recipe, recomputes
-        self.channels = channels
         self.device = torch.device(device)
         self.rank, self.world = rank(), world_size()
         self.method = build_method(recipe, channels)
-        self.replica = Replica(self.method, self.device)
+        self.replica = replicate(self.method, self.device)
         self.parameters = [p for p in self.method.parameters() if p.requires_grad]
         self.optimiser = Stepper(recipe.optimiser, self.parameters)
         self.augment = build_chain(recipe.augmentations, recipe.pick)
-        self._phases_begun = 0
         self.generator = torch.Generator(self.device)
         self.mixed_precision = uses_bfloat16(recipe, self.device)
         self.step = 0
 
-    def run(self, batches: Iterator[Tensor], until: int | None = None) -> Iterator[Progress]:
-        """Train up to step `until`, or to the recipe's end, on this rank's part of each batch."""
+    def run(
+        self, batches: Iterator[Tensor], until: int | None = None
+    ) -> Iterator[dict[str, float]]:
+        """Train up to step `until`, or to the recipe's end, on this rank's part of each batch.
+
+        Every few steps, it yields the metrics' means over those steps and over the ranks.
+        """
         until = self.recipe.steps if until is None else until
         interval = min(100, max(1, self.recipe.steps // 40))
         while self.step < until:
@@ -73,7 +67,7 @@ class Trainer:
             largest = nn.utils.get_total_norm(self.parameters, math.inf).item()
             if not math.isfinite(metrics["loss"] + largest):
                 raise Diverged(f"diverged: the loss or a weight is not finite by step {self.step}")
-            yield Progress(self.step, metrics)
+            yield metrics
 
     def update(self, batch: Tensor) -> dict[str, Tensor]:
         """One step on `(batch, channels, samples)`."""
@@ -88,7 +82,8 @@ class Trainer:
     def find_gradients(self, batch: Tensor) -> dict[str, Tensor]:
         """The views, the loss and the backward pass of a step. Returns the method's metrics."""
         self._seed_generators()
-        self._follow_schedule()
+        if self.recipe.augmentation_schedule:
+            self.augment = build_chain(self.recipe.augmentations_at(self.step), self.recipe.pick)
         batch = batch.to(self.device, non_blocking=True)
         views = self.method.views(batch, self.augment, self.generator)
         with (
@@ -97,14 +92,10 @@ class Trainer:
         ):
             metrics = self.replica(*views)
         self.method.zero_grad()
-        self.replica.backward(metrics["loss"])
+        metrics["loss"].backward()
+        if self.device.type == "cpu":
+            average_gradients(self.parameters)
         return {name: value.detach().float() for name, value in metrics.items()}
-
-    def _follow_schedule(self) -> None:
-        begun = len(self.recipe.phases_begun(self.step))
-        if begun != self._phases_begun:
-            self.augment = build_chain(self.recipe.augmentations_at(self.step), self.recipe.pick)
-            self._phases_begun = begun
 
     def _seed_generators(self) -> None:
         place = (self.recipe.seed, self.step, self.rank)

@@ -66,15 +66,16 @@ class TrainingSession:
 
     def advance(self, until: int) -> Iterator[None]:
         """Train to step `until` and score there, pausing whenever `curve` has grown."""
+        job = self.job
         saved = resumed = time.monotonic()
-        for progress in self.trainer.run(self._batches, until):
-            arrived, leading = progress.step == until, self.trainer.rank == 0
-            metrics = progress.metrics | (self._score() if arrived and leading else {})
+        for metrics in self.trainer.run(self._batches, until):
+            step = self.trainer.step
+            arrived, leading = step == until, self.trainer.rank == 0
+            if arrived and leading and job.scorer:
+                metrics |= job.scorer(self.trainer.method.encoder, job.card.recipe.normalisation)
             spent = (self.curve[-1].seconds if self.curve else 0) + time.monotonic() - resumed
             now = round(time.time() * 1000)
-            self.curve.append(
-                CurvePoint(step=progress.step, seconds=spent, timestamp=now, metrics=metrics)
-            )
+            self.curve.append(CurvePoint(step=step, seconds=spent, timestamp=now, metrics=metrics))
             if leading and (arrived or time.monotonic() - saved >= self._interval):
                 self._save()
                 saved = time.monotonic()
@@ -92,10 +93,6 @@ class TrainingSession:
     def close(self) -> None:
         """Nothing outlives a local session. A `RayTrainSession` has workers to free."""
 
-    def _score(self) -> dict[str, float]:
-        scorer, encoder = self.job.scorer, self.trainer.method.encoder
-        return scorer(encoder, self.job.card.recipe.normalisation) if scorer else {}
-
     def _save(self) -> None:
         job, trainer = self.job, self.trainer
         if job.folder is None:
@@ -109,7 +106,7 @@ def training_batches(trainer: Trainer, blocks: Blocks) -> Iterator[Tensor]:
     """The batches that `trainer` needs next, on its rank."""
     recipe, rank, world = trainer.recipe, trainer.rank, trainer.world
     if trainer.method.synthetic:
-        shape = (recipe.batch_size // world, trainer.channels, EPOCH_SAMPLES)
+        shape = (recipe.batch_size // world, trainer.method.channels, EPOCH_SAMPLES)
         return itertools.repeat(torch.zeros(shape, device=trainer.device))
     size, kind = recipe.batch_size, recipe.normalisation
     pairs = trainer.method.paired, trainer.method.night_pairs

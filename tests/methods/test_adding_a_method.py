@@ -34,7 +34,7 @@ def test_the_pages_method_loads_from_its_space_and_learns(folder):
 
     sawtooth = (torch.arange(3000) % 40 / 20 - 1) + 0.1 * small.epochs(16)
     *_, last = Trainer(recipes[1], 1).run(itertools.repeat(sawtooth))
-    assert last.metrics["accuracy"] > 0.9
+    assert last["accuracy"] > 0.9
 
 
 @pytest.mark.parametrize("method", sorted(METHODS.entries.keys() - small.NEEDS.keys()))

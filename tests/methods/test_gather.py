@@ -16,9 +16,9 @@ import torch.distributed as dist
 
 from raysleep.encoders import ENCODERS
 from raysleep.methods import METHODS
+from raysleep.methods.gather import average
 from raysleep.training.batch_norm import synchronise_batch_norm
 from raysleep.training.distributed import average_gradients
-from raysleep.training.ranks import average
 from tests.methods import small
 
 pytestmark = pytest.mark.slow

@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import pytest
 import torch
 
@@ -36,8 +38,10 @@ def saved_bytes(trainer, rows):
         storages[tensor.untyped_storage().data_ptr()] = tensor.untyped_storage()
         return tensor.detach()
 
-    trainer.replica.backward = lambda loss: None
-    with torch.autograd.graph.saved_tensors_hooks(keep, lambda tensor: tensor):
+    with (
+        patch.object(torch.Tensor, "backward"),
+        torch.autograd.graph.saved_tensors_hooks(keep, lambda tensor: tensor),
+    ):
         trainer.find_gradients(batch(rows))
     return sum(one.nbytes() for address, one in storages.items() if address not in weights)
 

@@ -16,7 +16,7 @@ import torch.distributed as dist
 from raysleep.methods import METHODS
 from raysleep.training.assembly import build_method, make_recipe
 from raysleep.training.batch_norm import synchronise_batch_norm
-from raysleep.training.distributed import Replica, data_parallel
+from raysleep.training.distributed import average_gradients, data_parallel, replicate
 
 CPU = torch.device("cpu")
 
@@ -48,8 +48,12 @@ def gradients(method, forward, backward, rank):
 
 def compare(recipe, rank):
     own, wrapped = build_method(recipe, 1), build_method(recipe, 1)
-    replica = Replica(own, CPU)
-    expected = gradients(own, replica, replica.backward, rank)
+
+    def backward(loss):
+        loss.backward()
+        average_gradients(own.parameters())
+
+    expected = gradients(own, replicate(own, CPU), backward, rank)
     synchronise_batch_norm(wrapped)
     found = gradients(wrapped, data_parallel(wrapped), torch.Tensor.backward, rank)
     assert expected
