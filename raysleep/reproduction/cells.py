@@ -61,6 +61,12 @@ class Folder:
             return []
         return [CurvePoint(**point) for point in read_document(file, "curve")["points"]]
 
+    def keep_curve(self, key: str, curve: Sequence[CurvePoint]) -> None:
+        """Keep a finished pretraining's losses in place of its checkpoints."""
+        points = [point.model_dump() for point in curve]
+        write_document(self.encoder(key) / "curve.json", "curve", {"points": points})
+        (self.encoder(key) / "checkpoints").remove()
+
     def cell(self, key: str, suffix: str = "json") -> Location:
         return self.location / "cells" / f"{key}.{suffix}"
 
@@ -79,13 +85,6 @@ def pretraining_job(
     """The training of one encoder, which goes on from its last checkpoint if it has one."""
     card = EncoderCard.describe(pretraining.recipe, store, pretraining.subjects)
     return TrainingJob(card, SomeBlocks(blocks, pretraining.subjects), folder.encoder(key))
-
-
-def keep_curve(job: TrainingJob, curve: Sequence[CurvePoint]) -> None:
-    """Keep a finished pretraining's losses in place of its checkpoints."""
-    points = [point.model_dump() for point in curve]
-    write_document(job.checkpoints.parent / "curve.json", "curve", {"points": points})
-    job.checkpoints.remove()
 
 
 def run_cell(

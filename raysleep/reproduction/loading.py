@@ -9,7 +9,7 @@ import polars as pl
 
 from raysleep.errors import UserError, unknown
 from raysleep.io.yaml_files import read_yaml
-from raysleep.reproduction.schema import Layer, PaperCohort, RowSpec, TableSpec
+from raysleep.reproduction.schema import RowSpec, TableSpec
 from raysleep.search.space.dotted_keys import changed
 from raysleep.settings import validate
 from raysleep.training.recipe import Recipe
@@ -74,21 +74,16 @@ def read_table(path: Path) -> TableSpec:
         table = validate(TableSpec, {**shared, **values})
     except UserError as error:
         raise UserError(f"{path.name}: {error}") from None
-    base = validate(Layer, {key: shared[key] for key in Layer.model_fields if key in shared})
-    merged: dict[str, Any] = {
-        "recipe": changed(base.recipe, table.recipe),
-        "cohorts": table.cohorts
-        | {
-            name: validate(PaperCohort, cohort)
-            for name, cohort in shared.get("cohorts", {}).items()
-            if name not in table.cohorts and not table.external
-        },
-        "labels": base.labels | table.labels,
+    cohorts = {} if table.external else shared.get("cohorts", {})
+    merged = {
+        "recipe": changed(shared.get("recipe", {}), table.recipe),
+        "cohorts": table.cohorts | {n: cohorts[n] for n in cohorts if n not in table.cohorts},
+        "labels": shared.get("labels", {}) | table.labels,
         "differences": tuple(dict.fromkeys([*shared["differences"], *table.differences])),
     }
     if "steps" in values.get("recipe", {}) and "passes" not in values:
         merged["passes"] = None
-    return table.model_copy(update=merged)
+    return validate(TableSpec, dict(table) | merged)
 
 
 def read_own_rows(given: str) -> dict[str, dict[str, Any]]:

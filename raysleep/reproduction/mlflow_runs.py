@@ -27,12 +27,8 @@ class ReproductionRuns(CommandRun):
         title, store = plan.table.title, plan.store
         self._key, self._plan, self._folder = key, plan, folder
         self._data = RunData(str(store.location), store.manifest.fingerprint, plan.simulated)
-        self._places = {
-            cell: (row, fold)
-            for row, seeds in reversed(plan.layout.items())  # A shared cell takes its first row.
-            for folds in seeds
-            for fold, cell in enumerate(folds, start=1)
-        }
+        # A shared cell takes its first row.
+        self._places = {cell: (row, fold) for row, fold, cell in reversed(list(plan.places()))}
         tags = {"reproduction": title, "folder": str(folder.location)}
         super().__init__(workspace, key, "reproduction", title, self._data, tags, note)
 

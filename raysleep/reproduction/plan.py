@@ -5,7 +5,7 @@ decides their result. So equal ones run once, and a resumed run finds what is al
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from raysleep.data.feed import check_batch_size
@@ -94,6 +94,12 @@ class Plan:
     def steps(self) -> int:
         """The pretraining steps of all encoders together."""
         return sum(job.recipe.steps for job in self.pretrainings.values())
+
+    def places(self) -> Iterator[tuple[str, int, str]]:
+        """Each row's name with each of its cells' fold, counted from 1, and key."""
+        for row, seeds in self.layout.items():
+            for folds in seeds:
+                yield from ((row, fold, key) for fold, key in enumerate(folds, start=1))
 
     def check_batches(self, workers: int) -> None:
         """Refuse a pretraining whose batch cannot be split over so many workers."""

@@ -134,11 +134,9 @@ def _open_test_data(request: Request, store: Store, needed: bool) -> Store | Non
 
 def _list_cells(plan: Plan, folder: Folder) -> pl.DataFrame:
     cells = []
-    for row, seeds in plan.layout.items():
-        for folds in seeds:
-            for fold, key in enumerate(folds, start=1):
-                cell = plan.cells[key]
-                encoder = str(folder.encoder(cell.encoder)) if cell.encoder else None
-                cells.append((row, cell.seed, fold, encoder, str(folder.cell(key))))
+    for row, fold, key in plan.places():
+        cell = plan.cells[key]
+        encoder = str(folder.encoder(cell.encoder)) if cell.encoder else None
+        cells.append((row, cell.seed, fold, encoder, str(folder.cell(key))))
     schema = {"row": pl.String, "seed": pl.Int64, "fold": pl.Int64}
     return pl.DataFrame(cells, schema | {"encoder": pl.String, "file": pl.String}, orient="row")

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from raysleep.errors import UserError, unknown
@@ -139,62 +139,47 @@ def _listed_rows(table: TableSpec, request: Request) -> dict[str, tuple[RowSpec,
     return listed
 
 
-@dataclass
-class _Draft:
-    """A row's settings, while one layer after another changes them."""
-
-    table: TableSpec
-    is_system: bool
-    values: dict[str, Any] = field(default_factory=dict)
-    head: dict[str, Any] = field(default_factory=dict)
-    labels: dict[str, Any] = field(default_factory=dict)
-    passes: float | None = None
-    protocol: str = "logistic"
-    quick_head: dict[str, Any] = field(default_factory=dict)
-    """What `--quick` has changed in the head. Unlike other changes, it outlasts a new protocol."""
-
-    def apply(self, *layers: Layer) -> None:
-        for layer in layers:
-            if layer.augment is not None:
-                self.values["augmentations"] = _chain(self.table, layer.augment)
-            self.values = changed(self.values, layer.recipe)
-            if layer.passes or "steps" in layer.recipe:
-                self.passes = layer.passes
-            if layer.protocol and not self.is_system:
-                self.protocol, self.head = layer.protocol, dict(self.quick_head)
-            self.head |= layer.head
-            self.labels |= layer.labels
-
-    def shrink(self) -> None:
-        self.values, self.passes = self.values | QUICK_RECIPE, None
-        self.quick_head = {"passes": 1} if self.is_system else QUICK_HEAD
-        self.head |= self.quick_head
-
-
 def _setup(
     table: TableSpec, row: RowSpec, cohort: str | None, variation: Layer, request: Request
 ) -> RowSetup:
     """Apply the table's settings, then the row's, then `--quick`, and last of all `--set`."""
-    draft, quick = _Draft(table, is_system=bool(row.system)), bool(request.quick)
-    draft.apply(table, table.cohorts[cohort] if cohort else Layer())
-    if row.system:
-        draft.head = {}  # The table's changes were meant for its protocol.
-    draft.apply(row, row.cohorts.get(cohort or "", Layer()), variation)
+    quick, last = bool(request.quick), _changes(request)
     if quick:
-        draft.shrink()
-    draft.apply(_changes(request))
+        # In one layer with `--set`, the small head outlasts a new protocol.
+        small = {"passes": 1} if row.system else QUICK_HEAD
+        shrunk = {"recipe": QUICK_RECIPE | last.recipe, "head": small | last.head}
+        last = last.model_copy(update=shrunk)
+    shared = [table, table.cohorts[cohort] if cohort else Layer()]
+    own = [row, row.cohorts.get(cohort or "", Layer()), variation, last]
 
-    budget = validate(Labels, draft.labels, "labels.")
+    values: dict[str, Any] = {}
+    head: dict[str, Any] = {}
+    labels: dict[str, Any] = {}
+    protocol, passes = "logistic", None
+    for layer in [*shared, *own]:
+        if layer.augment is not None:
+            values["augmentations"] = _chain(table, layer.augment)
+        values = changed(values, layer.recipe)
+        if layer.passes or "steps" in layer.recipe:
+            passes = layer.passes
+        if layer.protocol:
+            protocol, head = layer.protocol, {}
+        head |= layer.head
+        labels |= layer.labels
+
+    budget = validate(Labels, labels, "labels.")
     if row.baseline == "band_power":
         return RowSetup(None, None, HeadSettings(), budget)
     if row.system:
-        changes = {"normalisation": draft.values.get("normalisation", "recording"), **draft.head}
+        changes = {"normalisation": values.get("normalisation", "recording")}
+        for layer in own:  # The table's changes to the head were meant for its protocol.
+            changes |= layer.head
         system = System.named(row.system, changes, quick=quick)
         return RowSetup(system.recipe, None, system.settings, budget)
-    settings = make_head_settings(draft.protocol, draft.head)
+    settings = make_head_settings(protocol, head)
     if row.baseline == "untrained":
         settings = settings.for_baseline().model_copy(update={"pretrained": False})
-    return RowSetup(make_recipe(draft.values, quick=quick), draft.passes, settings, budget)
+    return RowSetup(make_recipe(values, quick=quick), passes, settings, budget)
 
 
 def _changes(request: Request) -> Layer:

@@ -6,12 +6,11 @@ from typing import Any
 
 from raysleep.data.blocks import Blocks, MemoryBlocks
 from raysleep.progress import ProgressDisplay
-from raysleep.reproduction.cells import Folder, keep_curve, pretraining_job, run_cell
+from raysleep.reproduction.cells import Folder, pretraining_job, run_cell
 from raysleep.reproduction.plan import Plan
 from raysleep.runtime.block_store import BlockStore
 from raysleep.runtime.pool import Task, Work, WorkerPool
 from raysleep.runtime.training_work import training_work
-from raysleep.training.session import TrainingJob
 
 
 def run_cells(
@@ -31,14 +30,12 @@ def run_cells(
         (blocks,) = store.load(store.subjects)
     # Each encoder's cells follow it, so that rows are finished early.
     tasks: dict[Work[Any], str] = {}
-    jobs: dict[Work[Any], TrainingJob] = {}
     for encoder in [*encoders, *(key for key in needed if key not in encoders)]:
         first = None
         if encoder and encoder in encoders:
-            planned = plan.pretrainings[encoder]
-            job = pretraining_job(encoder, planned, plan.store, blocks, folder)
+            job = pretraining_job(encoder, plan.pretrainings[encoder], plan.store, blocks, folder)
             first = training_work(pool, job, is_short=True)
-            tasks[first], jobs[first] = encoder, job
+            tasks[first] = encoder
         for key in cells:
             if plan.cells[key].encoder == encoder:
                 score = partial(run_cell, plan.cells[key], store, plan.external, folder)
@@ -49,8 +46,8 @@ def run_cells(
     for running in pool.run(tasks):
         for task in running:
             ended += task.has_ended
-            if task.has_ended and task in jobs and not task.failure:
-                keep_curve(jobs[task], task.result())
+            if task.has_ended and tasks[task] in encoders and not task.failure:
+                folder.keep_curve(tasks[task], task.result())
             if task.has_ended and tasks[task] in plan.cells:
                 cause = "its pretraining failed: " if task.after and task.after.failure else ""
                 yield tasks[task], cause + task.failure.reason if task.failure else None

@@ -2,7 +2,7 @@ import pytest
 
 from raysleep.data.blocks import MemoryBlocks
 from raysleep.io.locations import Location
-from raysleep.reproduction.cells import Folder, keep_curve, pretraining_job, run_cell
+from raysleep.reproduction.cells import Folder, pretraining_job, run_cell
 from raysleep.reproduction.preparation import prepare
 from raysleep.reproduction.request import Request
 from raysleep.training.assembly import CPU
@@ -61,7 +61,7 @@ def run_here(tmp_path):
             job = pretraining_job(key, pretraining, plan.store, blocks, folder)
             session = TrainingSession(job, CPU)
             session.finish()
-            keep_curve(job, session.curve)
+            folder.keep_curve(key, session.curve)
         for cell in plan.cells.values():
             run_cell(cell, plan.store, plan.external, folder, CPU)
         return preparation.result(folder, {})
