@@ -57,7 +57,8 @@ class ContraWRNet(nn.Module):
         columns = math.ceil(math.ceil(windows / 4) // 2 / 2) // 2  # Three strides and two pools.
         self.channels, self.dim = channels, 16 * width * columns
         stem = 3 * width // 4
-        self.spectrogram = Spectrogram(hop, features)
+        self.transform = ShortTimeFourier(hop)
+        self.polar = features == "amplitude-phase"
         self.layers = nn.Sequential(
             nn.Conv2d(2 * channels, stem, 3, padding=1),
             nn.BatchNorm2d(stem),
@@ -76,16 +77,8 @@ class ContraWRNet(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         return self.layers(self.spectrogram(x).contiguous(memory_format=torch.channels_last))
 
-
-class Spectrogram(nn.Module):
-    """`(batch, channels, 3000)` to `(batch, 2 * channels, 129, windows)`, untapered."""
-
-    def __init__(self, hop: int, features: Features) -> None:
-        super().__init__()
-        self.transform = ShortTimeFourier(hop)
-        self.polar = features == "amplitude-phase"
-
-    def forward(self, x: Tensor) -> Tensor:
+    def spectrogram(self, x: Tensor) -> Tensor:
+        """`(batch, channels, 3000)` to `(batch, 2 * channels, 129, windows)`, untapered."""
         real, imaginary = self.transform(x)
         if not self.polar:
             return (torch.cat([real, imaginary], dim=1).abs() + FLOOR).log()

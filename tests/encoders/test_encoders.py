@@ -10,7 +10,7 @@ from torch.nn import functional as F
 
 from raysleep.encoders import ENCODERS
 from raysleep.encoders.attention import GridPositions, SelfAttention
-from raysleep.encoders.contrawr import Spectrogram
+from raysleep.encoders.contrawr import ContraWRNet
 from raysleep.encoders.cpu.channels_last import Stem, same_margins
 from raysleep.encoders.cpu.prelu import PReLU
 from raysleep.encoders.muleeg import AttentionPool
@@ -115,7 +115,8 @@ def test_the_spectrogram_is_numpys_and_ignores_autocast(features):
     windows = np.stack([x.numpy()[..., start : start + 256] for start in range(0, 2745, 64)], -1)
     expected = np.fft.rfft(windows, axis=2)
     with torch.autocast("cpu", torch.bfloat16):
-        one, other = (part.numpy() for part in Spectrogram(64, features)(x).chunk(2, dim=1))
+        planes = ContraWRNet(2, features=features).spectrogram(x)
+    one, other = (part.numpy() for part in planes.chunk(2, dim=1))
     assert one.shape == (2, 2, 129, 43)
     if features == "log-parts":
         expected = np.abs(expected.real) + 1j * np.abs(expected.imag)
