@@ -8,11 +8,12 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from raysleep.data.feed import check_batch_size
+from raysleep.data.feed import check_batch_size, check_pairs
 from raysleep.data.splits import Split, cross_validation, shuffled, split_subjects, stage_counts
 from raysleep.data.store import Store
 from raysleep.errors import UserError
 from raysleep.heads.settings import HeadSettings
+from raysleep.methods.base import Method
 from raysleep.reproduction.rows import RowSetup, TableRow
 from raysleep.reproduction.schema import Labels, TableSpec
 from raysleep.settings import Settings, digest
@@ -58,6 +59,7 @@ class PlannedEncoder:
     recipe: Recipe
     subjects: tuple[str, ...]
     """Empty for a method that makes its own signals."""
+    paired: bool
 
 
 @dataclass
@@ -75,8 +77,8 @@ class Plan:
     cells: dict[str, Cell] = field(default_factory=dict)
     layout: dict[str, list[list[str]]] = field(default_factory=dict)
     """The keys of each row's cells: a list per seed, with a key per fold."""
-    _synthetic: dict[str, bool] = field(default_factory=dict)
-    """By encoder and method, whether the method makes its own signals."""
+    _methods: dict[str, Method] = field(default_factory=dict)
+    """By encoder and method, the method without weights. It says what batches it takes."""
 
     @property
     def simulated(self) -> bool:
@@ -105,6 +107,8 @@ class Plan:
         """Refuse a pretraining whose batch cannot be split over so many workers."""
         for job in self.pretrainings.values():
             check_batch_size(job.recipe.batch_size, job.recipe.batch_size, workers)
+            if job.paired:
+                check_pairs(job.recipe.batch_size, workers)
 
     def add(self, name: str, setup: RowSetup, first_seed: int) -> None:
         """Add a row's cells, and the encoders that they need."""
@@ -185,19 +189,19 @@ class Plan:
         # Describing builds the network, which refuses an impossible one, but is slow. It also
         # refuses an `init` that saw this fold's held-out subjects.
         network = recipe.model_dump_json(include={"encoder", "method"})
-        if recipe.init or network not in self._synthetic:
+        if recipe.init or network not in self._methods:
             check_importable(recipe)
             EncoderCard.describe(recipe, self.store, subjects, split)
             channels = len(self.store.manifest.channels)
-            self._synthetic[network] = build_on_meta(recipe, channels).synthetic
-        if self._synthetic[network]:
+            self._methods[network] = build_on_meta(recipe, channels)
+        if self._methods[network].synthetic:
             subjects = ()
         else:
             check_batch_size(recipe.batch_size, epochs)
         key = digest(
             [self.store.manifest.fingerprint, recipe.model_dump(mode="json"), subjects], 16
         )
-        self.pretrainings[key] = PlannedEncoder(recipe, subjects)
+        self.pretrainings[key] = PlannedEncoder(recipe, subjects, self._methods[network].paired)
         return key
 
 

@@ -25,6 +25,12 @@ def test_a_dry_run_shows_the_plan_and_writes_nothing(cli, table_file, cohort, tm
     assert [path.name for path in tmp_path.iterdir()] == ["small.yaml"]
 
 
+def test_a_batch_that_cannot_hold_a_methods_pairs_is_refused_in_the_plan(table_file, cohort):
+    rows = {"Mine": {"method": "temporal-neighbours", "batch_size": 9}}
+    with pytest.raises(UserError, match="two or more pairs"):
+        reproduce(table_file(), data=cohort.location, rows=rows, dry_run=True, mlflow=False)
+
+
 def test_a_finished_table_is_rebuilt_from_its_cells_with_its_earlier_arguments(
     prepared, table_file, run_here, tmp_path
 ):
