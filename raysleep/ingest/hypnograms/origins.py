@@ -7,8 +7,6 @@ from raysleep.ingest.hypnograms.scoring import AGREEMENT, DAY, HOUR, SLACK, Orig
 from raysleep.stages import EPOCH_SECONDS
 
 ZONE_STEP = 1800
-AS_ELAPSED = "its times fit as elapsed time, and not as times of day"
-AS_CLOCK = "its times were read as times of day, not as elapsed time"
 OVERRULE = "If it is right as it is, add --allow-mismatch."
 
 
@@ -24,16 +22,21 @@ def find_offset(
         timebase: The recording's.
         lenient: Whether the user has allowed a mismatch.
     """
+    if origin.kind == "start":
+        return 0.0, []
     placer = _Placer(origin, first, last, timebase, lenient)
-    offset = {
-        "start": lambda: 0.0,
-        "header": placer.by_header,
-        "clock": placer.by_clock,
-        "either": placer.by_clock_or_elapsed,
-        "both": placer.by_clock_and_elapsed,
-        "minute": placer.by_minute,
-        "hour": placer.without_hours,
-    }[origin.kind]()
+    if origin.kind == "hour":
+        offset = placer.without_hours()
+    elif timebase.clock is None:
+        offset = placer.without_a_clock()
+    else:
+        offset = {
+            "header": placer.by_header,
+            "clock": placer.by_clock,
+            "either": placer.by_clock_or_elapsed,
+            "both": placer.by_clock_and_elapsed,
+            "minute": placer.by_minute,
+        }[origin.kind](placer.on_best_day(origin.clock))
     return offset, placer.notes
 
 
@@ -43,6 +46,8 @@ def _on_grid(seconds: float) -> bool:
 
 @dataclass
 class _Placer:
+    """Each `by_` method is given the offset that the times have as times of day."""
+
     origin: Origin
     first: float
     last: float
@@ -50,10 +55,7 @@ class _Placer:
     lenient: bool
     notes: list[str] = field(default_factory=list)
 
-    def by_header(self) -> float:
-        if self.timebase.clock is None:
-            return 0.0
-        offset = self._on_best_day(self.origin.clock)
+    def by_header(self, offset: float) -> float:
         days = self._days_apart(offset)
         if days and not self.lenient:
             raise UserError(
@@ -61,71 +63,43 @@ class _Placer:
             )
         return offset
 
-    def by_clock(self) -> float:
-        if self.timebase.clock is None:
-            if not (self._ends(0) or self.lenient):
-                raise UserError(
-                    "It gives times of day, and the recording does not say when it began. "
-                    "Give onsets in seconds from the recording's start."
-                )
-            self.notes.append("the recording has no start time, so the hypnogram starts with it")
-            return 0.0
-        offset = self._on_best_day(self.origin.clock)
+    def by_clock(self, offset: float) -> float:
         if self.origin.zone is not None:
             return self._in_some_zone(offset)
         if self._days_apart(offset):
             self.notes.append("the hypnogram's date is not the recording's, and was not used")
         return offset
 
-    def by_clock_or_elapsed(self) -> float:
+    def by_clock_or_elapsed(self, clock: float) -> float:
         """For times such as 00:10:00, which may be times of day or elapsed time."""
         elapsed = self.origin.clock
-        from_zero = abs(elapsed + self.first) < SLACK
-        if self.timebase.clock is None:
-            if from_zero or (self._fits(elapsed) and self._ends(elapsed)):
-                return elapsed
-            return self.by_clock()
-        clock = self._on_best_day(elapsed)
-        for applies, offset, note in self._cases(clock, elapsed, from_zero):
-            if applies:
-                self.notes += [note] if note else []
-                return offset
+        from_zero, ends_with_it = abs(elapsed + self.first) < SLACK, self._ends(elapsed)
+        if abs(clock - elapsed) < SLACK or (from_zero and ends_with_it):
+            return elapsed  # The recording began at midnight, or is covered exactly.
+        # A scoring seldom begins late in its recording, but another night's times of day do.
+        is_plausible = elapsed + self.first < ZONE_STEP or ends_with_it
+        if not self._nearly_fits(clock):
+            as_elapsed = is_plausible and self._nearly_fits(elapsed)
+        else:
+            as_elapsed = from_zero and self._fits(elapsed) and not self._fits(clock)
+        if as_elapsed:
+            self.notes.append("its times fit as elapsed time, and not as times of day")
+            return elapsed
+        if not (is_plausible and self._fits(elapsed) and self._nearly_fits(clock)):
+            return clock  # If that does not fit either, it is refused later.
+        # Most programs write times of day, and count epochs from the recording's start.
+        is_likely = self._ends(clock) or not (from_zero or ends_with_it)
+        is_off_grid = _on_grid(elapsed + self.first) and not _on_grid(clock + self.first)
+        if self._fits(clock) and is_likely and not is_off_grid:
+            self.notes.append("its times were read as times of day, not as elapsed time")
+            return clock
         raise UserError(
             f"Its times fit both as times of day (from {clock + self.first:,.0f} s) and as elapsed "
             f"time (from {elapsed + self.first:,.0f} s). Head the column `clock time` or "
             "`elapsed time`."
         )
 
-    def _cases(
-        self, clock: float, elapsed: float, from_zero: bool
-    ) -> list[tuple[bool, float, str]]:
-        """The table of cases: when each applies, its offset and its note. The first one decides."""
-        is_early, ends_with_it = elapsed + self.first < ZONE_STEP, self._ends(elapsed)
-        is_clock_far_off = not self._nearly_fits(clock)
-        is_elapsed_plausible = self._nearly_fits(elapsed) and (is_early or ends_with_it)
-        is_clock_likely = self._ends(clock) or not (from_zero or ends_with_it)
-        is_clock_off_grid = _on_grid(elapsed + self.first) and not _on_grid(clock + self.first)
-        return [
-            # The recording began at midnight, so the two readings agree.
-            (abs(clock - elapsed) < SLACK, clock, ""),
-            # As elapsed time, it covers the recording exactly.
-            (from_zero and ends_with_it, elapsed, ""),
-            # Only elapsed time fits. Another night's times of day must not pass for that.
-            (is_clock_far_off and is_elapsed_plausible, elapsed, AS_ELAPSED),
-            # Neither fits, which is refused later; or only times of day do.
-            (is_clock_far_off or not self._fits(elapsed), clock, ""),
-            # It starts at zero, and times of day would overrun the recording.
-            (from_zero and not self._fits(clock), elapsed, AS_ELAPSED),
-            # A scoring seldom begins so late in its recording.
-            (not is_early and not ends_with_it, clock, ""),
-            # Most programs write times of day, and count epochs from the recording's start.
-            (self._fits(clock) and is_clock_likely and not is_clock_off_grid, clock, AS_CLOCK),
-        ]
-
-    def by_clock_and_elapsed(self) -> float:
-        if self.timebase.clock is None:
-            return 0.0
-        clock = self._on_best_day(self.origin.clock)
+    def by_clock_and_elapsed(self, clock: float) -> float:
         if -AGREEMENT - self.origin.window < clock < AGREEMENT:
             return 0.0
         if self.first > SLACK and abs(clock - self.first) < AGREEMENT and self._fits(0):
@@ -143,15 +117,27 @@ class _Placer:
             "Choose with --time-column."
         )
 
-    def by_minute(self) -> float:
-        if self.timebase.clock is None:
-            return self.by_clock()
-        earliest = self._on_best_day(self.origin.clock)
-        offset = earliest + (SLACK - earliest) % EPOCH_SECONDS - SLACK
+    def by_minute(self, earliest: float) -> float:
         self.notes.append(
             "its times have no seconds, so its epochs were taken to follow the recording's"
         )
-        return offset
+        return earliest + (SLACK - earliest) % EPOCH_SECONDS - SLACK
+
+    def without_a_clock(self) -> float:
+        """The recording does not say when it began."""
+        if self.origin.kind in ("header", "both"):
+            return 0.0
+        elapsed = self.origin.clock
+        is_exact = self._fits(elapsed) and self._ends(elapsed)
+        if self.origin.kind == "either" and (abs(elapsed + self.first) < SLACK or is_exact):
+            return elapsed
+        if not (self._ends(0) or self.lenient):
+            raise UserError(
+                "It gives times of day, and the recording does not say when it began. "
+                "Give onsets in seconds from the recording's start."
+            )
+        self.notes.append("the recording has no start time, so the hypnogram starts with it")
+        return 0.0
 
     def without_hours(self) -> float:
         """Excel saves a time with fractions of a second as minutes and seconds alone."""
@@ -171,7 +157,7 @@ class _Placer:
         """A recording's header does not say which zone its start is in."""
         zone = self.origin.zone or 0
         shifts = [-zone] if zone else [ZONE_STEP * step for step in range(-24, 29) if step]
-        others = [self._on_best_day(self.origin.clock + shift) for shift in shifts]
+        others = [self.on_best_day(self.origin.clock + shift) for shift in shifts]
         fitting = {offset for offset in others if self._fits(offset) and offset != written}
         if self.lenient or not fitting:
             return written
@@ -189,7 +175,7 @@ class _Placer:
             f"than one zone. Write them in the recording's own time, without a zone. {OVERRULE}"
         )
 
-    def _on_best_day(self, clock: float) -> float:
+    def on_best_day(self, clock: float) -> float:
         """Dates are often anonymised, so the day is the one on which the two overlap most."""
         assert self.timebase.clock is not None
         same_day = (clock - self.timebase.clock) % DAY

@@ -78,6 +78,11 @@ def _seconds(text: str | None) -> float:
     return time.value
 
 
+def _event(element: Element, label: str) -> Event:
+    duration = _seconds(_text(element, "Duration") or "0")
+    return Event(_seconds(element.findtext("Start")), duration, label)
+
+
 def _moment(text: str) -> Time:
     time = parse_time(text)
     if time is None or time.form != "clock":
@@ -104,14 +109,7 @@ def _nsrr(root: Element) -> Scoring:
     scored = [event for event in root.iter("ScoredEvent") if _text(event, "EventConcept")]
     stages = [event for event in scored if _text(event, "EventType").lower().startswith("stages")]
     untyped = [event for event in scored if not _text(event, "EventType")]
-    events = [
-        Event(
-            _seconds(event.findtext("Start")),
-            _seconds(_text(event, "Duration") or "0"),
-            _text(event, "EventConcept"),
-        )
-        for event in (*stages, *untyped)
-    ]
+    events = [_event(event, _text(event, "EventConcept")) for event in (*stages, *untyped)]
     is_typed = len(stages) >= len(untyped)
     return Scoring(events, "NSRR XML", "stages" if is_typed else "events", scheme="nsrr")
 
@@ -123,8 +121,7 @@ def _luna(root: Element) -> Scoring:
         label = instance.get("class") or _text(instance, "Class")
         if plain(label) in STAGE_CLASSES:
             label = _text(instance, "Name")
-        duration = _seconds(_text(instance, "Duration") or "0")
-        events.append(Event(_seconds(instance.findtext("Start")), duration, label))
+        events.append(_event(instance, label))
     return Scoring(events, "Luna's XML", "events", scheme=LUNA_NAMES)
 
 
@@ -176,33 +173,25 @@ def _embla(root: Element) -> Scoring:
 
 def _wonambi(root: Element, wanted: str | None) -> Scoring:
     """Each rater has stages of their own, and `--stage-column` names one."""
-    raters = {
-        rater.get("name", ""): [
-            Event(
-                _seconds(epoch.findtext("epoch_start")),
-                _seconds(epoch.findtext("epoch_end")) - _seconds(epoch.findtext("epoch_start")),
-                _text(epoch, "stage"),
-            )
-            for epoch in rater.iterfind("stages/epoch")
-        ]
-        for rater in root.iter("rater")
-    }
-    scoring = {
-        name: events
-        for name, events in raters.items()
-        if any(stage_named(event.label) != U for event in events)
-    }
-    if wanted is not None:
-        if wanted not in raters:
-            raise unknown("rater for --stage-column", wanted, raters)
-        scoring = {wanted: raters[wanted]}
-    if len({tuple(events) for events in scoring.values()}) > 1:
-        raise UserError(f"It has several raters, {quoted(scoring)}. Choose with --stage-column.")
-    if not scoring:
+    raters = {rater.get("name", ""): rater.findall("stages/epoch") for rater in root.iter("rater")}
+    if wanted is not None and wanted not in raters:
+        raise unknown("rater for --stage-column", wanted, raters)
+    scorings = {}
+    for name, epochs in raters.items():
+        events = tuple(map(_wonambi_epoch, epochs))
+        if name == wanted or (wanted is None and any(stage_named(e.label) != U for e in events)):
+            scorings[name] = events
+    if len(set(scorings.values())) > 1:
+        raise UserError(f"It has several raters, {quoted(scorings)}. Choose with --stage-column.")
+    if not scorings:
         raise NoStages("It is a Wonambi file in which no epoch has been scored.")
-    name, events = next(iter(scoring.items()))
-    rater = next(rater for rater in root.iter("rater") if rater.get("name", "") == name)
-    poor = sum(_text(epoch, "quality") == "Poor" for epoch in rater.iterfind("stages/epoch"))
+    name, events = next(iter(scorings.items()))
+    poor = sum(_text(epoch, "quality") == "Poor" for epoch in raters[name])
     notes = (f"kept the stages of {counted(poor, 'epoch')} marked as poor",) if poor else ()
     origin = _started(_text(root, "dataset/start_time"))
     return Scoring(events, "Wonambi XML", "epochs", origin, notes=notes)
+
+
+def _wonambi_epoch(epoch: Element) -> Event:
+    start, end = _seconds(epoch.findtext("epoch_start")), _seconds(epoch.findtext("epoch_end"))
+    return Event(start, end - start, _text(epoch, "stage"))
