@@ -1,5 +1,6 @@
 """Ordinary files of a lab: workbooks, logs, vital signs, and hypnograms under any name."""
 
+import datetime
 import json
 import warnings
 
@@ -78,7 +79,7 @@ def test_a_report_full_of_numbers_is_not_taken_for_the_stages(tmp_path):
         read_stages(file, COUNT)
 
 
-@pytest.mark.parametrize("heading", ["HR", "hr", "Pulse", "SpO2", "Lux"])
+@pytest.mark.parametrize("heading", ["HR", "hr", "Pulse", "SpO2", "Lux", "Min", "Sec", "RR", "Pos"])
 @pytest.mark.parametrize(
     "values", [[60 + n % 7 for n in range(COUNT)], [n * n for n in range(COUNT)]]
 )
@@ -89,6 +90,73 @@ def test_beside_epoch_numbers_a_measurement_is_reported_as_unused(tmp_path, head
     assert f"column 3 ('{heading}')" in found.said
 
 
+MEASUREMENTS = {
+    "Min": [88 + n % 5 for n in range(COUNT)],
+    "Sec": [12 * (n % 4 == 1) for n in range(COUNT)],
+    "Pos": [1 + (n == 3) for n in range(COUNT)],
+    "Pulse": [60] * COUNT,
+    "Steps": [n * n // 3 + n for n in range(COUNT)],
+}
+TIMES = {
+    "Epoch": lambda onset: onset // 30 + 1,
+    "Onset": lambda onset: onset,
+    "Time": clock,
+    "Wann": clock,
+}
+
+
+@pytest.mark.parametrize("measurement", MEASUREMENTS)
+@pytest.mark.parametrize("time", TIMES)
+@pytest.mark.parametrize("marks", [epochs(), [(t, s) for t, _, s in bouts()] + [(720, "?")]])
+def test_a_recognised_time_settles_the_matter(tmp_path, marks, time, measurement):
+    values = MEASUREMENTS[measurement]
+    rows = [f"{values[n]},{TIMES[time](t)},{label}" for n, (t, label) in enumerate(marks)]
+    found = read_stages(write(tmp_path / "a.csv", [f"{measurement},{time},Stage", *rows]), COUNT)
+    assert found.text == NIGHT
+    assert f"column 1 ('{measurement}')" in found.said
+
+
+@pytest.mark.parametrize("measurement", ["Min", "Sec", "Pos", "Pulse"])
+def test_a_measurement_beside_a_list_is_no_duration(tmp_path, measurement):
+    rows = [f"{label},{MEASUREMENTS[measurement][n]}" for n, (_, label) in enumerate(epochs())]
+    file = write(tmp_path / "a.csv", [f"Stage,{measurement}", *rows])
+    assert read_stages(file, COUNT).text == NIGHT
+
+
+def test_a_time_that_is_split_over_two_columns_needs_epochs_beside_it(tmp_path):
+    marks = [(t // 60, t % 60, label, t // 30 + 1) for t, _, label in bouts()]
+    rows = [",".join(map(str, mark)) for mark in [("Min", "Sec", "Stage", "Epoch"), *marks]]
+    assert read_stages(write(tmp_path / "a.csv", rows), COUNT).text[:-1] == NIGHT[:-1]
+    with pytest.raises(UserError, match=r"'Min'.*'Sec'.*--time-column"):
+        read_stages(write(tmp_path / "a.csv", [row.rpartition(",")[0] for row in rows]), COUNT)
+
+
+def test_unknown_columns_that_give_different_times_must_be_chosen_between(tmp_path):
+    rows = [f"{n * n // 2 + n},{t},{label}" for n, (t, _, label) in enumerate(bouts())]
+    file = write(tmp_path / "a.csv", ["Schritte,Seit,Stage", *rows])
+    with pytest.raises(UserError, match=r"'Schritte'.*'Seit'.*--time-column"):
+        read_stages(file, COUNT)
+    assert read_stages(file, COUNT, time_column="Seit").text[:-1] == NIGHT[:-1]
+
+
+def test_epochs_that_number_the_bouts_leave_the_seconds_beside_them_in_charge(tmp_path):
+    rows = [f"{n + 1},{t + 30},{length},{label}" for n, (t, length, label) in enumerate(bouts())]
+    file = write(tmp_path / "a.csv", ["Epoch,Sec,Duration,Stage", *rows])
+    assert read_stages(file, COUNT + 1).text == "?" + NIGHT
+
+
+def test_unix_time_places_seconds_that_count_from_lights_off(tmp_path):
+    start = int(START.replace(tzinfo=datetime.UTC).timestamp()) + 60
+    rows = [f"{onset},{start + onset},{label}" for onset, label in epochs()]
+    file = write(tmp_path / "a.csv", ["onset,timestamp,stage", *rows])
+    assert read_stages(file, COUNT + 2).text == "??" + NIGHT
+
+
+def test_a_first_row_is_no_header_for_a_position_called_s(tmp_path):
+    rows = [f"{'SL'[t // 400]},{t // 30},{code}" for t, code in epochs("0,1,2,3,5")]
+    assert read_stages(write(tmp_path / "a.csv", rows), COUNT, scheme="rk").text == NIGHT
+
+
 @pytest.mark.parametrize("tail", [0, 0.1, 0.4, 0.9])
 def test_epochs_from_lights_off_are_read_whatever_part_of_an_epoch_ends_the_signal(tmp_path, tail):
     rows = [f"{n + 7},{label}" for n, (_, label) in enumerate(epochs())]
@@ -96,13 +164,49 @@ def test_epochs_from_lights_off_are_read_whatever_part_of_an_epoch_ends_the_sign
     assert read_stages(file, 6 + COUNT + tail).text == "?" * 6 + NIGHT
 
 
-def test_a_logged_pause_is_refused_unless_the_signal_runs_on_through_it(tmp_path):
+@pytest.mark.parametrize(
+    ("stop", "start"),
+    [
+        ("Recording paused", "Recording resumed"),
+        ("Paused by technician", "Lights off"),
+        ("Acquisition stopped", "Acquisition started"),
+        ("Study interrupted", "Restarted"),
+        ("Aufnahme unterbrochen", "Aufnahme fortgesetzt"),
+    ],
+)
+def test_a_logged_pause_is_refused_unless_the_signal_runs_on_through_it(tmp_path, stop, start):
     marks = [(onset, f"Stage - {label}") for onset, label in epochs(night=NIGHT + "WW")]
-    marks += [(250, "Recording paused"), (310, "Recording resumed")]
+    marks += [(250, stop), (310, start)]
     file = write(tmp_path / "a.txt", [f"{clock(t)}\t{label}" for t, label in sorted(marks)])
-    with pytest.raises(UserError, match="logs a pause at 250 s"):
+    with pytest.raises(UserError, match="has a pause at 250 s"):
         read_stages(file, COUNT)
     assert read_stages(file, COUNT + 2).text == NIGHT + "WW"
+
+
+@pytest.mark.parametrize("label", ["Respiratory pause", "Sinus pause", "Video recording stopped"])
+def test_other_pauses_are_not_the_recordings(tmp_path, label):
+    marks = sorted([*epochs(), (250, label)])
+    file = write(tmp_path / "a.txt", [f"{clock(t)}\t{label}" for t, label in marks])
+    assert read_stages(file, COUNT + 2).text == NIGHT + "??"
+
+
+def test_a_pause_is_found_in_a_comment_and_in_a_jump_of_the_clock(tmp_path):
+    def late(onset):
+        return clock(onset + 60 * (onset > 250))
+
+    rows = [f"{late(t)},{label}," for t, _, label in bouts()]
+    rows.insert(3, f"{clock(250)},,paused")
+    with pytest.raises(UserError, match="pause at 250 s"):
+        read_stages(write(tmp_path / "a.csv", ["Time,Stage,Comment", *rows]), COUNT + 4)
+    rows = [f"{t // 30 + 1},{late(t)},{label}" for t, label in epochs()]
+    file = write(tmp_path / "a.csv", ["Epoch,Time,Stage", *rows])
+    with pytest.raises(UserError, match="pause at 270 s"):
+        read_stages(file, COUNT + 4)
+    assert read_stages(file, COUNT, time_column="Epoch").text == NIGHT
+    assert read_stages(file, COUNT + 2).text == f"{NIGHT[:9]}??{NIGHT[9:]}"
+    rows = [f"{late(t)},{label}" for t, label in epochs()]
+    with pytest.raises(UserError, match="pause at 270 s"):
+        read_stages(write(file, ["Time,Stage", *rows]), COUNT)
 
 
 def test_only_schemes_that_make_a_night_of_the_codes_are_offered(tmp_path):

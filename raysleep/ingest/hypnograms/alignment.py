@@ -1,6 +1,5 @@
 """Laying a hypnogram over a recording by time. What cannot be done exactly is refused."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from raysleep.errors import UserError
 from raysleep.ingest.hypnograms.bouts import fill_bouts
 from raysleep.ingest.hypnograms.grids import PAGES
-from raysleep.ingest.hypnograms.labels import IGNORED, REM, Vocabulary, bare_name, plain
+from raysleep.ingest.hypnograms.labels import IGNORED, REM, Vocabulary, W, bare_name, is_pause
 from raysleep.ingest.hypnograms.origins import OVERRULE, find_offset
 from raysleep.ingest.hypnograms.scoring import SLACK, HypnogramOptions, Scoring
 from raysleep.ingest.hypnograms.selection import select_stages
@@ -20,7 +19,6 @@ from raysleep.wording import counted
 LEAST_SCORED_SHARE = 0.1
 ENOUGH_SCORED_SECONDS = 3600
 """A hypnogram must account for that share of the recording, or for this long."""
-PAUSE = re.compile(r"(?:recording|acquisition)?(?:paused?|resumed?)(?:recording|acquisition)?")
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ def align(
     times = np.array([(event.onset, event.duration or 0) for event in scoring.events], float)
     if not (np.abs(times) <= 2 * MAX_SECONDS).all() or (times[:, 1] < 0).any():
         raise UserError("Its times are negative lengths, or weeks long. They should be in seconds.")
-    pauses = [event.onset for event in scoring.events if PAUSE.fullmatch(plain(event.label))]
+    pauses = [*scoring.pauses, *(event.onset for event in scoring.events if is_pause(event.label))]
     scoring = select_stages(scoring, vocabulary, timebase.duration)
     scoring, is_open = fill_bouts(scoring, options.epoch_seconds)
     events = sorted(scoring.events, key=lambda event: event.onset)
@@ -59,7 +57,7 @@ def align(
     offset, notes = find_offset(scoring.origin, onset[0], last, timebase, options.allow_mismatch)
     onset, end = onset + offset, end + offset
     if scoring.origin.kind not in ("start", "header") and not options.allow_mismatch:
-        _check_pauses(np.add(pauses, offset), onset, last + offset, recording)
+        _check_pauses(np.add(pauses, offset), onset, end, last + offset, recording)
     timeline = Timeline(onset[scored], end[scored], stage[scored])
     if abs(offset) > SLACK:
         notes.append(f"the hypnogram starts at {offset:+,.0f} s")
@@ -74,13 +72,17 @@ def align(
 
 
 def _check_pauses(
-    pauses: np.ndarray, onset: np.ndarray, last: float, recording: RawRecording
+    pauses: np.ndarray, onset: np.ndarray, end: np.ndarray, last: float, recording: RawRecording
 ) -> None:
     """A log's clock runs on through a pause, which a signal without gaps may have left out."""
-    within = pauses[(pauses > onset[0]) & (pauses < onset[-1])]
+    within = pauses[(pauses > onset[0] + EPOCH_SECONDS) & (pauses < onset[-1])]
+    # A pause may also go unnamed, as a hole without which the stages would end with the signal.
+    holes = (onset[1:] - np.maximum.accumulate(end)[:-1]).clip(0)
+    if holes.sum() > SLACK and recording.timebase.ends_at(last - holes.sum()):
+        within = np.append(within, end[holes.argmax()])
     if len(within) and len(recording.segments) == 1 and not recording.timebase.ends_at(last):
         raise UserError(
-            f"It logs a pause at {within.min():,.0f} s, and the signal has no gap. If the signal "
+            f"It has a pause at {within.min():,.0f} s, and the signal has no gap. If the signal "
             "leaves the pause out, all later stages would be late. Export the stages by epoch "
             "number, or add --allow-mismatch if the signal runs on through the pause."
         )
@@ -112,7 +114,10 @@ def _check_length(
                 f"{recording.duration:,.0f} s. Write ? for each unscored epoch, or give onsets. "
                 + OVERRULE
             )
-        unexplained = excess - _last_wake_beyond(scoring, timeline, first, length)
+        # A scorer may stretch the last wake over the rest of the day, as in Sleep-EDF's SC4362F0.
+        is_awake = (timeline.stage[timeline.end >= length] == W).all()
+        is_stretched = is_awake and scoring.origin.kind == "header" and abs(first) <= SLACK
+        unexplained = before.sum() if is_stretched else excess
         if max(unexplained, short) > recording.timebase.tolerance:
             raise UserError(
                 f"It runs from {first:,.0f} s to {last:,.0f} s, and the signal from 0 to "
@@ -129,17 +134,6 @@ def _check_length(
             "signal and has no times, so it was taken to start with the signal and end early"
         )
     return notes
-
-
-def _last_wake_beyond(scoring: Scoring, timeline: Timeline, first: float, length: float) -> float:
-    """The seconds of wake past the signal's end, in a file whose header starts it with the signal.
-
-    A scorer may stretch the last bout of wake over the rest of the day, as in Sleep-EDF's SC4362F0.
-    """
-    is_awake = (timeline.stage[timeline.end >= length] == STAGES.index("W")).all()
-    if scoring.origin.kind != "header" or abs(first) > SLACK or not is_awake:
-        return 0.0
-    return float((timeline.end.clip(length) - timeline.onset.clip(length)).sum())
 
 
 def _likely_page(scoring: Scoring, length: float) -> str:

@@ -89,6 +89,13 @@ def share_on_grid(times: np.ndarray, page: float) -> float:
     return float(is_multiple(times - commonest_phase(times, page), page).mean())
 
 
+def snapped(seconds: np.ndarray, is_stage: np.ndarray) -> np.ndarray:
+    """Fractions of an hour or a day are printed with too few digits to give exact seconds."""
+    first = np.round(commonest_phase(seconds[is_stage], 5))
+    on_grid = first + 5 * np.round((seconds - first) / 5)
+    return np.where(np.abs(on_grid - seconds) < 0.6, on_grid, seconds)
+
+
 def find_grid(table: EventArrays, pool: np.ndarray) -> Grid | None:
     """The scoring that the events of `pool` form, if they form one."""
     bouts = _bouts(table, pool)

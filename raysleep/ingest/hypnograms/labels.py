@@ -63,6 +63,12 @@ EVENTS = re.compile(
     r"|cardia|^comment$|video|eyes(?:open|closed)|respirat|pressure|[cb]i?pap"
 )
 """Events that are known to say nothing about the stage."""
+PAUSE = re.compile(
+    r"paus|resum|restart|suspend|interr[uo]|unterbr|fortgesetzt|repris|^(?:gap|break)$"
+    r"|^(?=.*(?:record|acqui|study|aufnahme|aufzeichnung|enregistrement))"
+    r".*(?:start|stop|halt|end|gap|break|continu|arret)"
+)
+OTHER_PAUSE = re.compile(r"resp|breath|atem|apn|sinus|cardi|heart|e[ck]g|pap|video|audio|snor")
 
 
 class Kind(IntEnum):
@@ -87,6 +93,13 @@ def plain(label: str) -> str:
 def says_stage(label: str) -> bool:
     """Whether the label calls itself a stage, as `Sleep stage 2` does and `awake` does not."""
     return STAGE_WORDS.search(plain(label)) is not None
+
+
+@lru_cache(4096)
+def is_pause(label: str) -> bool:
+    """Whether the label says that the recording stopped or went on, and not the breath, say."""
+    text = plain(label[:80])
+    return PAUSE.search(text) is not None and not OTHER_PAUSE.search(text)
 
 
 @lru_cache(4096)

@@ -85,6 +85,8 @@ class ReaderContext:
     options: HypnogramOptions
     vocabulary: Vocabulary
     timebase: Timebase
+    page: float = EPOCH_SECONDS
+    """The seconds that a row of a table stands for, unless it has times."""
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,7 @@ class Scoring:
         timed: False for a list, whose length is the only sign that it belongs to the recording.
         scheme: What the format itself says about its labels.
         end: Where the last marker's bout ends, if the format says.
+        pauses: When the recording stopped or went on, as far as its labels do not say so.
         doubt: Lines that were skipped and might have been epochs. The length must then fit.
         notes: What the user should know. They are stored, so they quote none of the file's text.
         unused: What was passed over. It is shown and not stored, since comments can name people.
@@ -144,6 +147,7 @@ class Scoring:
     timed: bool = True
     scheme: str | None = None
     end: float | None = None
+    pauses: Sequence[float] = ()
     doubt: str = ""
     notes: tuple[str, ...] = ()
     unused: tuple[str, ...] = ()

@@ -1,14 +1,15 @@
 """Hypnograms in rows: a stage a row, or with times; with or without a header and a title."""
 
-import dataclasses
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import replace
+from itertools import compress, pairwise
 
 import numpy as np
 
 from raysleep.errors import UserError
-from raysleep.ingest.hypnograms.labels import IGNORED, Kind
+from raysleep.ingest.hypnograms.labels import IGNORED, Kind, Vocabulary, is_pause
 from raysleep.ingest.hypnograms.scoring import (
+    AGREEMENT,
     Content,
     Event,
     NoStageColumn,
@@ -16,19 +17,16 @@ from raysleep.ingest.hypnograms.scoring import (
     Scoring,
     from_list,
 )
-from raysleep.ingest.hypnograms.tables.choice import TimingChooser
+from raysleep.ingest.hypnograms.tables.choice import choose_timing
 from raysleep.ingest.hypnograms.tables.layout import Column, Table, split_table
 from raysleep.ingest.hypnograms.tables.stage_column import choose_stage_column
-from raysleep.ingest.hypnograms.tables.time_columns import (
-    TimeColumn,
-    find_time_columns,
-    is_date_or_half,
-)
-from raysleep.ingest.hypnograms.tables.timing import Timing
+from raysleep.ingest.hypnograms.tables.time_columns import TimeColumn, find_time_columns, join_times
+from raysleep.ingest.hypnograms.tables.timing import Timing, from_onsets, with_lengths
 from raysleep.ingest.hypnograms.tables.title import Title, read_title, start_by_title
-from raysleep.ingest.hypnograms.tables.units import Units
 from raysleep.ingest.rows import Row
-from raysleep.stages import EPOCH_SECONDS
+
+UNREPORTED = ("irrelevant", "automatic", "epoch", "date")
+"""The roles of columns that are known to add nothing."""
 
 
 def read_table(rows: Sequence[Row], context: ReaderContext, page: float | None = None) -> Scoring:
@@ -45,7 +43,7 @@ def read_table(rows: Sequence[Row], context: ReaderContext, page: float | None =
         error = NoStageColumn if table.has_header else UserError
         raise error("It has no column of stages, or no stages below its header.")
     title = read_title(table.title)
-    page = options.epoch_seconds or page or title.page or EPOCH_SECONDS
+    context = replace(context, page=options.epoch_seconds or page or title.page or context.page)
     if options.stage_column:
         stages = table.column(options.stage_column, "--stage-column")
     else:
@@ -54,33 +52,39 @@ def read_table(rows: Sequence[Row], context: ReaderContext, page: float | None =
         raise UserError("It has a header, and no stages below it.")
     is_remlogic = any(label.upper().startswith("SLEEP-") for label in stages.counts)
     if is_remlogic and any("hh:mm:ss" in column.heading.text for column in table.columns):
-        title = dataclasses.replace(title, of_day=True)  # Even with its title removed.
-    others = [column for column in table.columns if column.place != stages.place]
-    is_stage = _stage_rows(stages, others, context)
-    columns = find_time_columns(others, is_stage)
-    timing = None
-    if (options.time_column or "").lower() != "none":
-        labels = [stages.cells[row] for row in np.flatnonzero(is_stage)]
-        units = Units(context.timebase, page)
-        chooser = TimingChooser(columns, labels, units, title, options.allow_mismatch)
-        timing = chooser.timing(_wanted_times(table, columns, options.time_column))
-    if timing is None:
-        scoring = _as_list(table, title, stages, page, context)
+        title.of_day = True  # Even with its title removed.
+
+    others = [column for column in table.columns if column is not stages]
+    is_stage = _stage_rows(stages, others, context.vocabulary)
+    others = join_times(others, is_stage)
+    columns = find_time_columns(others, is_stage, title)
+    if options.time_column:
+        timing = _wanted_timing(table, columns, options.time_column, context)
     else:
-        scoring = _with_times(table, stages, timing, context)
+        timing = choose_timing(columns, list(compress(stages.cells, is_stage)), context)
+    if timing is None:
+        scoring = _as_list(table, title, stages, context)
+    else:
+        scoring = _with_times(table, stages, _check_first_epoch(timing, context), context)
+        scoring = replace(scoring, pauses=_pauses(others, columns, timing))
     if not options.time_column:
-        scoring = start_by_title(scoring, _with_repeated_start(title, columns), context.timebase)
-    unused = _unused_columns(others, timing, is_stage)
-    return _filled_down(dataclasses.replace(scoring, unused=(*title.unused, *unused)))
+        # A column that repeats one start time on every row is as good as a line in the title.
+        repeated = [c for c in columns if c.role == "onset" and c.is_clock and c.is_constant]
+        if repeated and not title.starts:
+            title.starts["start"] = next(filter(None, repeated[0].times))
+        scoring = start_by_title(scoring, title, context.timebase)
+
+    used = [column.column for column in timing.used] if timing else []
+    unused = [c.full_name for c in others if c not in used and c.role not in UNREPORTED]
+    return _filled_down(replace(scoring, unused=(*title.unused, *unused)))
 
 
-def _stage_rows(stages: Column, others: Sequence[Column], context: ReaderContext) -> np.ndarray:
+def _stage_rows(stages: Column, others: Sequence[Column], vocabulary: Vocabulary) -> np.ndarray:
     """The rows that stand for stages. The columns of time are judged by these alone."""
-    kinds = {label: context.vocabulary.kind(label) for label in set(stages.cells)}
+    kinds = {label: vocabulary.kind(label) for label in set(stages.cells)}
     kind = np.array([kinds[label] for label in stages.cells])
     known = np.isin(kind, [Kind.STAGE, Kind.UNSCORED, Kind.CODE])
-    has_onsets = any(column.role == "onset" for column in others)
-    if known.any() and has_onsets:
+    if known.any() and any(c.role == "onset" and not c.heading.is_bare_unit for c in others):
         return known
     # Without onsets each row moves the next one, so only a known event may be skipped.
     rows = kind != Kind.IRRELEVANT
@@ -90,28 +94,42 @@ def _stage_rows(stages: Column, others: Sequence[Column], context: ReaderContext
     return rows if rows.any() else ~rows
 
 
-def _wanted_times(
-    table: Table, columns: Sequence[TimeColumn], wanted: str | None
-) -> TimeColumn | None:
-    if not wanted:
+def _wanted_timing(
+    table: Table, columns: Sequence[TimeColumn], wanted: str, context: ReaderContext
+) -> Timing | None:
+    if wanted.lower() == "none":
         return None
     named = table.column(wanted, "--time-column")
     for column in columns:
         if column.column.place == named.place:
-            return column
+            return with_lengths(from_onsets(column, context), columns, context)
     raise UserError(f"--time-column is {named.full_name}, which holds neither numbers nor times.")
 
 
-def _as_list(
-    table: Table, title: Title, stages: Column, page: float, context: ReaderContext
-) -> Scoring:
+def _check_first_epoch(timing: Timing, context: ReaderContext) -> Timing:
+    """Epoch numbers that begin above 1 are taken to count from 1, unless 0 fits better."""
+    column, fits = timing.used[0], context.timebase.ends_at
+    first = np.nanmin(column.values)
+    if not timing.counts_epochs or first <= 1 or not timing.description.startswith("onsets"):
+        return timing
+    is_short = timing.duration is not None and not fits(timing.last)
+    if is_short and fits(timing.last + context.page) and not context.options.allow_mismatch:
+        raise UserError(
+            f"Its epochs in {column.name} begin at {first:g}, and may count from 0 or from 1. "
+            "Give onsets in seconds, or add --allow-mismatch if they count from 1."
+        )
+    note = f"its epochs begin at {first:g}, and were taken to count from 1"
+    return replace(timing, notes=(*timing.notes, note))
+
+
+def _as_list(table: Table, title: Title, stages: Column, context: ReaderContext) -> Scoring:
     labels = [cell for cell in stages.cells if context.vocabulary.named(cell) != IGNORED]
     skipped = [earlier + 1 for earlier, later in pairwise(stages.lines) if later > earlier + 1]
     if title.doubtful_line is not None and not table.has_header:
         skipped.insert(0, title.doubtful_line)
     doubt = f"Line {skipped[0]}, and any like it," if skipped else ""
     name = f"stages from {stages.name}" if len(table.columns) > 1 else "a list"
-    return dataclasses.replace(from_list(labels, name, seconds=page), doubt=doubt)
+    return replace(from_list(labels, name, seconds=context.page), doubt=doubt)
 
 
 def _with_times(table: Table, stages: Column, timing: Timing, context: ReaderContext) -> Scoring:
@@ -139,12 +157,16 @@ def _with_times(table: Table, stages: Column, timing: Timing, context: ReaderCon
     return Scoring(events, description, content, timing.origin, timing.timed, notes=timing.notes)
 
 
-def _with_repeated_start(title: Title, columns: Sequence[TimeColumn]) -> Title:
-    """A column that repeats one start time on every row is as good as a line in the title."""
+def _pauses(others: Sequence[Column], columns: Sequence[TimeColumn], timing: Timing) -> list[float]:
+    """When a comment names a pause, or the clock jumps while the epochs count on."""
+    remarks = [column.cells for column in others if column.role in ("irrelevant", "event", None)]
+    pauses = [onset for cells in remarks for onset in compress(timing.onset, map(is_pause, cells))]
     for column in columns:
-        if not title.starts and column.role == "onset" and column.is_clock and column.is_constant:
-            return dataclasses.replace(title, starts={"start": next(filter(None, column.times))})
-    return title
+        if column.role == "epoch" and column.is_counter and column.keeps_step(timing.used[0]):
+            onsets = timing.onset[column.is_stage]
+            steps = np.diff(onsets)
+            pauses += list(onsets[:-1][steps > np.median(steps) + AGREEMENT] + np.median(steps))
+    return pauses
 
 
 def _filled_down(scoring: Scoring) -> Scoring:
@@ -159,20 +181,6 @@ def _filled_down(scoring: Scoring) -> Scoring:
     filled, label = [], ""
     for event in events:
         label = event.label or label
-        filled.append(dataclasses.replace(event, label=label))
+        filled.append(replace(event, label=label))
     note = "its stages are named at changes only, so a blank continues the stage above it"
-    return dataclasses.replace(scoring, events=filled, notes=(*scoring.notes, note))
-
-
-def _unused_columns(
-    others: Sequence[Column], timing: Timing | None, is_stage: np.ndarray
-) -> list[str]:
-    """The columns that were not used, but for those that are known to be irrelevant."""
-    used = {column.column.place for column in timing.used} if timing else set()
-    return [
-        column.full_name
-        for column in others
-        if column.place not in used
-        and column.role not in ("irrelevant", "automatic", "epoch")
-        and not is_date_or_half(column, is_stage)
-    ]
+    return replace(scoring, events=filled, notes=(*scoring.notes, note))

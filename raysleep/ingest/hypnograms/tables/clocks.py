@@ -1,11 +1,12 @@
 """A column of times such as 23:10:30, as seconds from its first stage."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 
 from raysleep.errors import UserError
-from raysleep.ingest.hypnograms.grids import share_on_grid
+from raysleep.ingest.hypnograms.grids import share_on_grid, snapped
 from raysleep.ingest.hypnograms.scoring import DAY, HOUR, Origin
 from raysleep.ingest.hypnograms.tables.times import Time, ordinals
 from raysleep.stages import EPOCH_SECONDS
@@ -14,6 +15,34 @@ UNIX_DAY = 719163
 """1 January 1970, the date that pandas and MNE give to elapsed times."""
 PLACEHOLDER_DAYS = 695_000
 """Programs date a bare time in 1899 or 1900. Ordinals below this are no real dates."""
+DATE_NUMBERS = {
+    (20_000, 80_000): (DAY, 693_594),
+    (710_000, 770_000): (DAY, -366),
+    **{(3e8 / unit, 5e9 / unit): (unit, UNIX_DAY) for unit in (1, 1e-3, 1e-6, 1e-9)},
+}
+"""The ranges of Excel's, MATLAB's and Unix's dates: the unit in seconds, and the ordinal of 0."""
+
+
+def numbers_as_dates(numbers: Sequence[Time | None], is_stage: np.ndarray) -> list[Time | None]:
+    """The dates and times that these numbers stand for, or nothing if they are no such numbers."""
+    values = np.array([number.value if number else np.nan for number in numbers])
+    known = is_stage & ~np.isnan(values)
+    first = values[known].min(initial=np.inf)
+    for (low, high), (unit, day_zero) in DATE_NUMBERS.items():
+        if low < first < high and 0 < np.ptp(values[known]) < min(8 * DAY / unit, first / 100):
+            seconds = np.round((values - first) * unit, 3)
+            if unit == DAY:
+                return _dates(day_zero, round(first * unit), snapped(seconds, known), None)
+            return _dates(day_zero, round(first * unit, 3), seconds, 0)
+    return []
+
+
+def _dates(day_zero: int, start: float, seconds: np.ndarray, zone: int | None) -> list[Time | None]:
+    days, clocks = np.divmod(start + seconds, DAY)
+    return [
+        Time(clock, "clock", str(date.fromordinal(day_zero + int(day))), zone) if is_near else None
+        for day, clock, is_near in zip(days, clocks, np.abs(seconds) < 30 * DAY, strict=True)
+    ]
 
 
 def read_clock(

@@ -45,12 +45,14 @@ class Heading:
         role: A key of `WORDS`, or None if the heading is missing or unknown.
         unit: The unit of a column of numbers.
         sense: `elapsed` or `clock`, if it says which its times are.
+        is_bare_unit: Whether it is no more than a unit, which is a weak sign of onsets.
     """
 
     text: str = ""
     role: str | None = None
     unit: Unit | None = None
     sense: str | None = None
+    is_bare_unit: bool = False
 
 
 def read_heading(text: str) -> Heading:
@@ -72,14 +74,16 @@ def read_heading(text: str) -> Heading:
         sense = "clock"
     if unit is None and len(roles) > 1 and roles[-1] == "epoch":
         unit = EPOCHS  # `start epoch`, as against `epoch start`.
-    return Heading(text, _role(words, set(roles), bool(units)), unit, sense)
+    # The shortest abbreviations are mostly something else, as `HR` is.
+    is_bare = bool(units) and not roles and not {"d", "m", "h", "hr", "day", "days"} & set(words)
+    return Heading(text, "onset" if is_bare else _role(words, set(roles)), unit, sense, is_bare)
 
 
 def has_unknown_words(text: str) -> bool:
     return any(word not in ROLES and word not in _UNITS for word in _words(text))
 
 
-def _role(words: list[str], roles: set[str | None], has_unit: bool) -> str | None:
+def _role(words: list[str], roles: set[str | None]) -> str | None:
     if "automatic" in roles and roles <= {"automatic", "stage", "event", "filler", None}:
         return "automatic"
     # `Response time` and `apnea duration` have other words, so their values must speak for them.
@@ -96,9 +100,6 @@ def _role(words: list[str], roles: set[str | None], has_unit: bool) -> str | Non
     for role in ("date", "event"):
         if role in roles and roles <= {role, "epoch", "filler"}:
             return role
-    # Alone, a unit's abbreviation may well be something else, as `HR` is.
-    if has_unit and not roles and not {"d", "m", "h", "hr", "day", "days"} & set(words):
-        return "onset"
     return None
 
 

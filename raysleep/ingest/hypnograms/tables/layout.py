@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from raysleep.errors import UserError, unknown
-from raysleep.ingest.hypnograms.labels import Kind, Vocabulary, code_of, plain
+from raysleep.ingest.hypnograms.labels import Kind, U, Vocabulary, code_of, plain, stage_named
 from raysleep.ingest.hypnograms.tables.headings import Heading, has_unknown_words, read_heading
 from raysleep.ingest.hypnograms.tables.times import Time, parse_time
 from raysleep.ingest.rows import Row
@@ -103,38 +103,32 @@ def _width(row: Row) -> int:
 def _known_header(rows: Sequence[Row], vocabulary: Vocabulary) -> Row | None:
     """The row that has the most headings of stages and times."""
     usual = Counter(map(_width, rows[len(rows) // 2 :])).most_common(1)[0][0]
-    best, most = None, 0
+    best, most, has_data = None, 0, False
     for row in rows[:HEADER_ROWS]:
         cells = [cell for cell in row.cells[:MAX_COLUMNS] if cell]
-        if any(vocabulary.kind(cell) == Kind.STAGE for cell in cells) and len(cells) < 5:
-            continue
-        if any(parse_time(cell) for cell in cells if code_of(cell) != 0):
-            continue
-        # `Stage 5` is a label, and `stage_2` beside other headings is a second scorer.
-        if len(cells) == 1 and (re.search(r"[\d:?]|^\[", cells[0]) or has_unknown_words(cells[0])):
-            continue
-        roles = [read_heading(cell).role for cell in cells]
-        known = sum(role in ("stage", "event", "automatic", *TIME_ROLES) for role in roles)
-        is_wide_enough = len(cells) >= usual or (len(cells) == usual - 1 and not row.cells[0])
-        if known == 0 or (known == 1 and not is_wide_enough):
-            continue
-        if known > most or (known == most and not _has_data_between(rows, best, row)):
-            best, most = row, known
-    if best is not None and most == 1 and _has_data_between(rows, None, best):
-        return None
+        known = _known_headings(cells, vocabulary)
+        if known == 1 and len(cells) + (not row.cells[0]) < usual:
+            known = 0
+        # Below stages, a row that is no better than the header is a footer or a label.
+        if known > max(most, 1) or (known >= max(most, 1) and not has_data):
+            best, most, has_data = row, known, False
+        else:
+            has_data |= any(stage_named(cell) not in (None, U) for cell in cells)
+            has_data |= len(cells) == 1 and code_of(cells[0]) is not None
     return best
 
 
-def _has_data_between(rows: Sequence[Row], above: Row | None, below: Row) -> bool:
-    """Whether stages stand between the two, so that the lower one is a footer or a label."""
-    top = above.line if above else 0
-    between = [row for row in rows[:HEADER_ROWS] if top < row.line < below.line]
-    usual = Vocabulary.of()
-    return any(
-        usual.kind(cell) == Kind.STAGE or (_width(row) == 1 and code_of(cell) is not None)
-        for row in between
-        for cell in row.cells[:MAX_COLUMNS]
-    )
+def _known_headings(cells: Sequence[str], vocabulary: Vocabulary) -> int:
+    """How many are headings of stages and times. None are, in a row that holds data."""
+    if any(vocabulary.kind(cell) == Kind.STAGE for cell in cells) and len(cells) < 5:
+        return 0
+    if any(parse_time(cell) for cell in cells if code_of(cell) != 0):
+        return 0
+    # `Stage 5` is a label, and `stage_2` beside other headings is a second scorer.
+    if len(cells) == 1 and (re.search(r"[\d:?]|^\[", cells[0]) or has_unknown_words(cells[0])):
+        return 0
+    roles = [read_heading(cell).role for cell in cells if len(cell) > 1]  # `S` may be supine.
+    return sum(role in ("stage", "event", "automatic", *TIME_ROLES) for role in roles)
 
 
 def _first_data_row(rows: Sequence[Row], vocabulary: Vocabulary) -> int:

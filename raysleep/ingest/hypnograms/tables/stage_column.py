@@ -32,26 +32,22 @@ def choose_stage_column(table: Table, vocabulary: Vocabulary) -> Column:
             return column
     headed = [column for column in usable if column.role == "stage"]
     headed = [column for column in headed if column in named or _codes(column)] or headed[:1]
-    if headed:
-        best = next((column for column in named if column in headed), headed[0])
-        twins = [column for column in named if agree(best, column, vocabulary)]
-        _refuse_rivals(best, headed, vocabulary)
-        if best not in named and twins:
-            return twins[0]
+    if headed or named:
+        best = next((column for column in named if column in headed), (headed or named)[0])
+        half = names[best].total() / 2
+        rivals = headed or [c for c in named if len(names[c]) > 1 and names[c].total() >= half]
+        _refuse_rivals(best, rivals, vocabulary)
+        if best not in named:
+            # Names that repeat the codes need no scheme.
+            best = next((column for column in named if _agree(best, column, vocabulary)), best)
         if best.counts or not has_automatic:
             return best
-    elif named:
-        best = named[0]
-        half = names[best].total() / 2
-        rivals = [c for c in named if len(names[c]) > 1 and names[c].total() >= half]
-        _refuse_rivals(best, rivals, vocabulary)
-        return best
     if has_automatic:
         raise AutomaticStages("Its only stages are a machine's. To use them, give --stage-column.")
     return _without_names(table, usable, vocabulary)
 
 
-def agree(one: Column, other: Column, vocabulary: Vocabulary) -> bool:
+def _agree(one: Column, other: Column, vocabulary: Vocabulary) -> bool:
     """Whether two columns give the same stages, perhaps one in codes and the other in names."""
     pairs = set(zip(one.cells, other.cells, strict=True))
     if _codes(one) and _codes(other):
@@ -86,7 +82,7 @@ def _codes(column: Column) -> set[int]:
 
 def _refuse_rivals(best: Column, rivals: Sequence[Column], vocabulary: Vocabulary) -> None:
     for other in rivals:
-        if other is not best and not agree(best, other, vocabulary):
+        if other is not best and not _agree(best, other, vocabulary):
             first, second = sorted((best, other), key=lambda column: column.place)
             raise UserError(
                 f"It has several columns that may be the stages, {first.full_name} and "
@@ -114,9 +110,8 @@ def _without_names(table: Table, columns: Sequence[Column], vocabulary: Vocabula
             return column
         if events and not only_says_stage and not vocabulary.codes:
             return column
-    if len(coded) > 1:
-        _refuse_rivals(coded[0], coded, vocabulary)
     if coded or events:
+        _refuse_rivals((coded or events)[0], coded, vocabulary)
         return (coded or events)[0]
     error = NoStageColumn if table.has_header else UserError
     raise error("It has no column of stages. Head one `stage`, or give --stage-column.")

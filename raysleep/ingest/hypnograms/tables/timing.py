@@ -1,18 +1,26 @@
-"""Each row's onset and duration, from one column of onsets, ends or durations."""
+"""Each row's onset and duration, from a column of onsets, ends or durations, or from two."""
 
-import dataclasses
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raysleep.errors import UserError
-from raysleep.ingest.hypnograms.grids import commonest_phase, is_multiple
+from raysleep.ingest.hypnograms.grids import among, commonest_phase, is_multiple
 from raysleep.ingest.hypnograms.origins import find_offset
-from raysleep.ingest.hypnograms.scoring import FROM_START, SLACK, Origin
+from raysleep.ingest.hypnograms.scoring import DAY, FROM_START, HOUR, SLACK, Origin, ReaderContext
 from raysleep.ingest.hypnograms.tables.clocks import read_clock
 from raysleep.ingest.hypnograms.tables.headings import EPOCHS
 from raysleep.ingest.hypnograms.tables.time_columns import TimeColumn
-from raysleep.ingest.hypnograms.tables.units import Scale, Units, as_instants, as_seconds
+from raysleep.ingest.hypnograms.tables.units import (
+    Scale,
+    as_seconds,
+    scale_of_durations,
+    scale_of_onsets,
+    scales,
+)
+
+Readings = dict[str, np.ndarray]
+"""Ways to take each row's seconds from a column, by their descriptions. The likeliest is first."""
 
 
 @dataclass(frozen=True)
@@ -20,8 +28,8 @@ class Timing:
     """Onsets and durations in seconds, a value for each row, and how they were found.
 
     Attributes:
-        scale: The unit, if the onsets were numbers.
         used: The columns that gave these values, that of the onsets first.
+        scale: The unit, if the onsets were numbers.
         timed: As in `Scoring`.
     """
 
@@ -54,93 +62,125 @@ class Timing:
         return rows[on_grid] if on_grid.mean() >= 0.5 else rows
 
 
-def read_onsets(column: TimeColumn, units: Units, sense: str | None) -> Timing:
+def from_onsets(column: TimeColumn, context: ReaderContext) -> Timing:
     """Take a column for onsets."""
     column.check(required=True)
-    is_stage, heading = column.is_stage, column.heading
-    sense = heading.sense or sense
     description = f"onsets from {column.name}"
     if column.is_clock:
-        onset, origin = read_clock(column.times, is_stage, column.column.lines, sense)
+        onset, origin = read_clock(column.times, column.is_stage, column.column.lines, column.sense)
         return Timing(onset, description, (column,), origin)
     if column.form == "span":
         return Timing(column.values, description, (column,))
-    if instants := as_instants(column.values, is_stage):
-        return Timing(instants[0], f"{description} as dates", (column,), instants[1])
-    counts_epochs = column.role == "epoch" or (column.role is None and column.is_counter)
-    scale = units.of_onsets(
-        column.staged, heading.unit, EPOCHS if counts_epochs else 1.0, column.name
-    )
-    description += f" in {scale.name}"
-    if scale.name == EPOCHS:
-        return _from_epoch_numbers(column, units.page, description)
-    onset, origin = as_seconds(column.values, is_stage, scale, units.timebase, heading.sense)
-    return Timing(onset, description, (column,), origin, scale=scale)
-
-
-def _from_epoch_numbers(column: TimeColumn, page: float, description: str) -> Timing:
-    base = min(1, np.nanmin(column.values))
-    # Numbers say nothing about the length of an epoch, so a row for each must reach the end.
-    steps = np.diff(column.staged)
-    has_every_epoch = not len(steps) or np.mean(steps == 1) >= 0.7
-    return Timing(
-        (column.values - base) * page,
-        f"{description} of {page:g} s",
-        (column,),
-        duration=np.full(len(column.values), page) if has_every_epoch else None,
-        scale=Scale(page, EPOCHS),
-        timed=not has_every_epoch,
-    )
-
-
-def check_first_epoch(timing: Timing, units: Units, lenient: bool) -> Timing:
-    """Epoch numbers that begin above 1 are taken to count from 1, unless 0 fits better."""
-    column = timing.used[0]
-    first = np.nanmin(column.values)
-    if not timing.counts_epochs or first <= 1 or not timing.description.startswith("onsets"):
+    scale = scale_of_onsets(column, context)
+    if scale.name != EPOCHS:
+        onset, origin = as_seconds(column, scale, context.timebase)
+        return Timing(onset, f"{description} in {scale.name}", (column,), origin, scale=scale)
+    onset = (column.values - min(1, np.nanmin(column.values))) * context.page
+    timing = Timing(onset, f"{description} in epochs of {context.page:g} s", (column,), scale=scale)
+    if len(column.staged) > 1 and np.mean(np.diff(column.staged) == 1) < 0.7:
         return timing
-    fits = units.timebase.ends_at
-    is_short = timing.duration is not None and not fits(timing.last)
-    if is_short and fits(timing.last + units.page) and not lenient:
-        raise UserError(
-            f"Its epochs in {column.name} begin at {first:g}, and may count from 0 or from 1. "
-            "Give onsets in seconds, or add --allow-mismatch if they count from 1."
-        )
-    note = f"its epochs begin at {first:g}, and were taken to count from 1"
-    return dataclasses.replace(timing, notes=(*timing.notes, note))
+    # Numbers say nothing about the length of an epoch, so a row for each must reach the end.
+    return replace(timing, duration=np.full(len(onset), context.page), timed=False)
 
 
-def offset_of(timing: Timing, units: Units, lenient: bool) -> float:
-    """The recording's time at onset 0, judged by the onsets alone."""
-    onsets = timing.onset[timing.used[0].is_stage]
-    if units.timebase.clock is None and timing.origin.kind != "either":
-        return 0.0
-    last = onsets.max() + SLACK
-    return find_offset(timing.origin, onsets.min(), last, units.timebase, lenient)[0]
-
-
-def from_ends(timing: Timing, units: Units, lenient: bool) -> Timing:
-    """Read as the ends of bouts what `read_onsets` took for onsets."""
-    column = timing.used[0]
-    ends = timing.onset[column.is_stage]
-    if timing.scale is not None and timing.counts_epochs:
-        ends = ends + timing.scale.seconds
+def from_ends(onsets: Timing, context: ReaderContext) -> Timing:
+    """Read as the ends of bouts what `from_onsets` took for onsets."""
+    is_stage = onsets.used[0].is_stage
+    ends = onsets.onset[is_stage] + (context.page if onsets.counts_epochs else 0)
     steps = np.diff(ends)
-    first = ends[0] - steps[0] if is_regular(steps) else -offset_of(timing, units, lenient)
-    onset, duration = np.full((2, len(timing.onset)), np.nan)
-    onset[column.is_stage] = np.append(min(first, ends[0]), ends[:-1])
-    duration[column.is_stage] = ends - onset[column.is_stage]
-    description = timing.description.replace("onsets", "ends", 1)
-    return dataclasses.replace(timing, onset=onset, duration=duration, description=description)
+    first = ends[0] - steps[0] if is_regular(steps) else -offset_of(onsets, context)
+    onset, duration = np.full((2, len(is_stage)), np.nan)
+    onset[is_stage] = np.append(min(first, ends[0]), ends[:-1])
+    duration[is_stage] = ends - onset[is_stage]
+    description = onsets.description.replace("onsets", "ends", 1)
+    return replace(onsets, onset=onset, duration=duration, description=description)
 
 
-def from_durations(column: TimeColumn, scale: Scale) -> Timing:
+def from_durations(column: TimeColumn, context: ReaderContext) -> Timing:
     """Bouts that follow one another from the recording's start."""
     column.check(required=True)
+    scale = scale_of_durations(column, context) or scales(column.unit, context)[0]
     duration = np.where(column.is_stage, column.seconds(scale.seconds), np.nan)
-    onset = np.nancumsum(duration) - duration
     description = f"durations from {column.name} in {scale.name}"
+    onset = np.nancumsum(duration) - duration
     return Timing(onset, description, (column,), duration=duration, timed=False)
+
+
+def with_lengths(timing: Timing, columns: Sequence[TimeColumn], context: ReaderContext) -> Timing:
+    """Add durations from a column that makes the stages follow one another, or a headed one."""
+    rows, proven, headed = timing.on_grid, [], []
+    usable = [c for c in columns if c.role in ("duration", "end", None) and c not in timing.used]
+    for column in sorted(usable, key=lambda c: (c.role != "duration", c.role != "end")):
+        ends, durations = _as_ends(timing, column), as_durations(timing, column, context)
+        readings = ends | durations if column.role == "end" else durations | ends
+        for rank, (how, lengths) in enumerate(readings.items()):
+            description = f"{timing.description}, {how} from {column.name}"
+            used = (*timing.used, column)
+            completed = replace(timing, duration=lengths, description=description, used=used)
+            if _are_lengths(lengths[rows], rows, timing.onset, rank == 0 and not column.role):
+                proven.append(completed)
+            elif column.role is not None:
+                headed.append(completed)
+    if not proven and not headed:
+        return timing
+    best = (proven or headed)[0]
+    best.used[-1].check(required=False)
+    return best
+
+
+def _are_lengths(
+    lengths: np.ndarray, rows: np.ndarray, onset: np.ndarray, may_have_gaps: bool
+) -> bool:
+    """Whether these rows mostly end where another begins, and never run into the next of them."""
+    steps, ends = np.diff(onset[rows]), (onset[rows] + lengths)[:-1]
+    overruns = (lengths[:-1] > steps + SLACK) & (steps > SLACK)
+    if len(rows) < 2 or overruns.any() or np.mean(lengths > SLACK) < 0.9:
+        return False
+    tiled = np.mean(among(ends, onset[~np.isnan(onset)])) if len(rows) > 2 else 0
+    if np.ptp(lengths[:-1]) < SLACK and len(rows) > 3:
+        # A measurement may be constant too, so this must be the page of nearly every row.
+        return bool(tiled >= 0.8 and lengths[-1] < lengths[0] + SLACK)
+    # Bouts may have gaps between them, and are still whole pages.
+    return bool(tiled >= 0.6 or (may_have_gaps and is_multiple(lengths, 10, 0.01).all()))
+
+
+def as_durations(timing: Timing, column: TimeColumn, context: ReaderContext) -> Readings:
+    """A column as durations, in the unit of its heading, or else in that of the onsets first."""
+    if column.form != "number":
+        return {"durations": column.seconds(1)}
+    units = scales(column.unit, context)
+    if column.unit is None and timing.scale and not timing.counts_epochs:
+        units.insert(0, timing.scale)
+    return {f"durations in {scale.name}": column.seconds(scale.seconds) for scale in units}
+
+
+def _as_ends(timing: Timing, column: TimeColumn) -> Readings:
+    onsets, step = timing.used[0], timing.scale.seconds if timing.scale else 1.0
+    if column.is_clock != onsets.is_clock:
+        return {}
+    if column.is_clock:
+        lengths = column.values - onsets.values
+        lengths = lengths / 60 % HOUR if column.form == "short" else lengths % DAY
+    else:
+        unit = column.unit if isinstance(column.unit, float) else step
+        lengths = column.seconds(unit) - onsets.seconds(step)
+        if timing.origin != FROM_START:
+            lengths %= DAY
+        if step > 60:
+            lengths = np.round(lengths)
+    # An end may be the last second, sample or epoch of its bout, and not the one after.
+    if step <= 1 or timing.counts_epochs:
+        return {"ends": lengths, "inclusive ends": lengths + step}
+    return {"ends": lengths}
+
+
+def offset_of(timing: Timing, context: ReaderContext) -> float:
+    """The recording's time at onset 0, judged by the onsets alone."""
+    onsets, timebase = timing.onset[timing.used[0].is_stage], context.timebase
+    if timebase.clock is None and timing.origin.kind != "either":
+        return 0.0
+    lenient = context.options.allow_mismatch
+    return find_offset(timing.origin, onsets.min(), onsets.max() + SLACK, timebase, lenient)[0]
 
 
 def is_regular(steps: np.ndarray) -> bool:
