@@ -71,6 +71,23 @@ def test_two_scorers_sheets_must_agree_or_be_chosen_between(tmp_path):
     assert read_stages(workbook(file, first=sheet_of(NIGHT), second=again), COUNT).text == NIGHT
 
 
+def test_a_second_scorers_sheet_is_not_passed_over_for_being_short_or_unreadable(tmp_path):
+    short = [["Onset", "Duration", "Stage"], *bouts()]
+    file = workbook(tmp_path / "a.xlsx", Somnolyzer=sheet_of(OTHER), Smith=short)
+    with pytest.raises(UserError, match=r"'Somnolyzer'.*'Smith'.*--sheet"):
+        read_stages(file, COUNT)
+    workbook(file, Somnolyzer=sheet_of(OTHER), Smith=sheet_of(NIGHT, "W,Drowsy,N2,N3,REM"))
+    with pytest.raises(UserError, match=r"In its sheet 'Smith'.*'Drowsy'.*--sheet"):
+        read_stages(file, COUNT)
+
+
+def test_a_summary_and_a_list_of_events_are_no_scorings(tmp_path):
+    summary = [["Stage", "Minutes"], ["W", 3], ["N1", 1], ["N2", 3.5], ["N3", 2], ["REM", 2.5]]
+    events = [["Epoch", "Stage", "Event"], *([n, "N2", "Apnea"] for n in (7, 9, 16))]
+    file = workbook(tmp_path / "a.xlsx", Summary=summary, Events=events, Night=sheet_of(NIGHT))
+    assert read_stages(file, COUNT).text == NIGHT
+
+
 def test_a_report_full_of_numbers_is_not_taken_for_the_stages(tmp_path):
     report = [[n, f"Index {n}", n % 2] for n in range(200)]
     file = workbook(tmp_path / "a.xlsx", summary=report, epochs=sheet_of(NIGHT, "0,1,2,3,5"))

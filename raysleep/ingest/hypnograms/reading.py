@@ -1,6 +1,7 @@
 """From a recording and the files paired with it to its stages."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -142,18 +143,18 @@ class _Reader:
             return self._align(read_scoring(path, context), f"{path.name}: ")
 
         sheets, found = read_sheets(path), {}
-        for name in stage_sheets(sheets, context):
+        sizes = stage_sheets(sheets, context)
+        for name, size in sizes.items():
             try:
-                found[f"the sheet {name[:40]!r}"] = self._align(
-                    read_table(sheets[name], context), f"{path.name}: "
-                )
+                scoring = read_table(sheets[name], context)
+                found[f"the sheet {name[:40]!r}"] = self._align(scoring, f"{path.name}: ")
             except UserError as error:
                 if len(sheets) == 1:
                     raise
-                if not found:
-                    raise type(error)(
-                        f"In its sheet {name[:40]!r}: {error} --sheet chooses another."
-                    ) from None
+                # A sheet of the first one's size is another scorer's, and may be the right one.
+                if math.isclose(size, next(iter(sizes.values())), rel_tol=0.1):
+                    advice = f"In its sheet {name[:40]!r}: {error} --sheet chooses another."
+                    raise type(error)(advice) from None
         chosen = _agreed(found, self.recording.duration, "--sheet")
         unread = [text for name in sheets if (text := f"the sheet {name[:40]!r}") not in found]
         return dataclasses.replace(chosen, unused=(*chosen.unused, *unread))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from itertools import pairwise
 from pathlib import Path
 
 from raysleep.errors import UserError, unknown
@@ -10,7 +11,7 @@ from raysleep.ingest.hypnograms.formats.json_files import bids_levels, is_json, 
 from raysleep.ingest.hypnograms.formats.luna import LUNA_NAMES, read_annot
 from raysleep.ingest.hypnograms.formats.wfdb_annotations import WFDB_SUFFIXES, read_wfdb
 from raysleep.ingest.hypnograms.formats.xml_files import read_xml
-from raysleep.ingest.hypnograms.labels import Kind, Vocabulary, plain
+from raysleep.ingest.hypnograms.labels import Kind, Vocabulary, plain, stage_named
 from raysleep.ingest.hypnograms.scoring import NoStages, ReaderContext, Scoring
 from raysleep.ingest.hypnograms.tables import read_table
 from raysleep.ingest.hypnograms.tables.headings import read_heading
@@ -59,24 +60,30 @@ def _read_text_table(path: Path, text: str, context: ReaderContext) -> Scoring:
     return dataclasses.replace(read_table(text_rows(text), context, page), scheme=scheme)
 
 
-def stage_sheets(sheets: dict[str, list[Row]], context: ReaderContext) -> list[str]:
-    """The names of a workbook's sheets that may hold a person's scoring, or the user's choice."""
+def stage_sheets(sheets: dict[str, list[Row]], context: ReaderContext) -> dict[str, float]:
+    """The user's sheet, or those that may hold a person's scoring, each with its size."""
     if not sheets:
         raise UserError("It is empty.")
     if wanted := context.options.sheet:
         found = [name for n, name in enumerate(sheets, 1) if plain(wanted) in (plain(name), str(n))]
         if not found:
             raise unknown("sheet for --sheet", wanted, sheets)
-        return [next((name for name in found if plain(name) == plain(wanted)), found[0])]
-    weights = {name: _weight(name, rows, context) for name, rows in sheets.items()}
-    manual = {
-        name: n for name, n in weights.items() if n and read_heading(name).role != "automatic"
-    }
-    weights = manual or weights
-    return [name for name, weight in weights.items() if weight >= max(weights.values()) / 2]
+        return {next((name for name in found if plain(name) == plain(wanted)), found[0]): 1}
+    sizes = {name: _size(name, rows, context) for name, rows in sheets.items()}
+    names = [name for name in sheets if sizes[name] and read_heading(name).role != "automatic"]
+    names = names or list(sheets)
+    large = [name for name in names if sizes[name] >= max(sizes[other] for other in names) / 2]
+    small = [name for name in names if _has_bouts(sheets[name])]
+    return {name: sizes[name] for name in (*large, *small)}
 
 
-def _weight(name: str, rows: list[Row], context: ReaderContext) -> float:
+def _has_bouts(rows: list[Row]) -> bool:
+    """Whether stages recur, but never at once, so that few rows may score the whole night."""
+    labels = [cell for row in rows for cell in row.cells if stage_named(cell[:30]) is not None]
+    return len(set(labels)) < len(labels) and all(a != b for a, b in pairwise(labels))
+
+
+def _size(name: str, rows: list[Row], context: ReaderContext) -> float:
     """How many rows have a stage. A report has codes too, so they count little unless headed."""
     headings = [name, *(cell for row in rows[:10] for cell in row.cells[:100] if len(cell) < 30)]
     code = 1 if any(read_heading(text).role == "stage" for text in headings) else 0.01
