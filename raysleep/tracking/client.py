@@ -55,7 +55,7 @@ def connect(workspace: Workspace) -> Tracker:
         database = workspace.location / "mlflow.db"
         is_own = database.is_local and uri == sqlite_uri(database)
         if is_own and not database.exists():
-            database.write(_new_database())
+            database.write(_new_database(_artifact_root(workspace)))
         client, name = MlflowClient(uri, workspace.registry_uri), _experiment_name(uri)
         experiment = client.get_experiment_by_name(name)
         if experiment is None:
@@ -70,9 +70,9 @@ def connect(workspace: Workspace) -> Tracker:
 
 
 def _artifact_root(workspace: Workspace) -> str:
-    """MLflow parses even a plain path as a URI, so one with a URI's signs must be encoded."""
+    """MLflow parses even a plain path as a URI, and pastes it into SQL, so signs are encoded."""
     root = workspace.location / "artifacts"
-    if root.is_local and re.search(r"[%?#;:]", root.path):
+    if root.is_local and re.search(r"""[%?#;:'"\\]""", root.path):
         return Path(root.path).as_uri()
     return root.uri
 
@@ -93,14 +93,14 @@ def _follow_move(database: Location, old: str, new: str) -> None:
             )
 
 
-def _new_database() -> bytes:
+def _new_database(artifacts: str) -> bytes:
     """An empty SQLite store. It is made elsewhere, since MLflow cannot open one whose first
-    migration was interrupted."""
-    from mlflow import MlflowClient
+    migration was interrupted. A client would put its default artifacts in the current folder."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch) / "mlflow.db"
-        MlflowClient(sqlite_uri(Location.of(file))).get_experiment_by_name(EXPERIMENT)
+        SqlAlchemyStore(sqlite_uri(Location.of(file)), artifacts).engine.dispose()
         return file.read_bytes()
 
 
