@@ -17,7 +17,7 @@ from raysleep.data.manifest import Manifest
 from raysleep.data.store import Night, Store, write_manifest, write_night
 from raysleep.io.locations import Location
 from raysleep.runtime.cluster import connect
-from raysleep.runtime.dataset import read_blocks
+from raysleep.runtime.dataset import BlockStore
 from raysleep.runtime.logs import diverted_output
 from raysleep.training.assembly import make_recipe
 from raysleep.training.loop import Trainer
@@ -73,7 +73,7 @@ def noise_store(location: Location, nights: int) -> Store:
 def _run(store: Store, nights: int) -> dict[str, float]:
     with diverted_output(), connect():
         started = time.monotonic()
-        (blocks,) = read_blocks(store, store.subjects[:nights])
+        (blocks,) = BlockStore(store.location, store.manifest).load(store.subjects[:nights])
         reading = time.monotonic() - started
         return {**ray.get(_train.remote(blocks)), "reading": reading, "driver": _peak_megabytes()}
 

@@ -24,7 +24,7 @@ from raysleep.reproduction.plan import Cell, make_plan
 from raysleep.reproduction.request import Request
 from raysleep.reproduction.rows import choose_cohort, make_rows
 from raysleep.runtime.planning import PlannedWorkers
-from raysleep.runtime.resources import ResourcePlan, WorkerResources
+from raysleep.runtime.resources import WorkerResources
 from raysleep.stages import ALL_STAGES, EPOCH_SAMPLES, STAGES
 from raysleep.training.assembly import build_encoder
 from raysleep.training.compute import step_flops
@@ -94,7 +94,7 @@ def main() -> None:
     print("| Paper | Table | Encoders | Their steps | Heads | Their steps | GB | PFLOP | Days |")
     print("|---|---|---|---|---|---|---|---|---|")
     keep_freed_memory()
-    one_core = PlannedWorkers(ResourcePlan((), WorkerResources(), 1), None, True, None)
+    one_core = PlannedWorkers((), WorkerResources(), 1)
     for paper, number in list_tables().select("paper", "table").iter_rows():
         channels = CHANNELS.get(paper, 1)
         store = imagined_store(EPOCHS["all wake" if paper == "contrawr" else "trimmed"], channels)

@@ -10,10 +10,10 @@ from benchmarks.timing import Row, against, ratios, rows_by_precision, usable_pr
 from raysleep.data.simulate import simulate
 from raysleep.io.locations import Location
 from raysleep.runtime.cluster import connect
-from raysleep.runtime.dataset import read_blocks
+from raysleep.runtime.dataset import BlockStore
 from raysleep.runtime.logs import diverted_output
 from raysleep.runtime.pool import WorkerPool
-from raysleep.runtime.ray_train import train_to_end
+from raysleep.runtime.ray_train import RayTrainRun
 from raysleep.runtime.resources import WorkerResources
 from raysleep.runtime.worker import WorkerSetup
 from raysleep.training.assembly import make_recipe
@@ -27,7 +27,7 @@ STEPS = 36
 def measure(folder: Path) -> Iterator[Row]:
     store, measured = simulate(Location.of(folder / "store")), {}
     with diverted_output(), connect():
-        (blocks,) = read_blocks(store, store.subjects)
+        (blocks,) = BlockStore(store.location, store.manifest).load(store.subjects)
         for precision in usable_precisions():
             recipe = make_recipe({"batch_size": 256, "steps": STEPS, "precision": precision})
             card = EncoderCard.describe(recipe, store, store.subjects)
@@ -42,5 +42,5 @@ def measure(folder: Path) -> Iterator[Row]:
 def _step_seconds(job: TrainingJob, workers: int) -> float:
     """The median, after the first third: until then Ray Train's other processes are starting."""
     with closing(WorkerPool(WorkerSetup(WorkerResources(workers)))) as pool:
-        *_, run = train_to_end(job, pool)
-    return median(b.seconds - a.seconds for a, b in pairwise(run.curve[len(run.curve) // 3 :]))
+        curve = RayTrainRun(pool, job).result()
+    return median(b.seconds - a.seconds for a, b in pairwise(curve[len(curve) // 3 :]))

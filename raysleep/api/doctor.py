@@ -12,7 +12,6 @@ from raysleep.process_state import preserved_process_state
 from raysleep.progress import ProgressDisplay
 from raysleep.results.workspace import Workspace
 from raysleep.runtime.cluster import connect
-from raysleep.runtime.devices import gpus_are_logical
 from raysleep.runtime.logs import diverted_output
 from raysleep.runtime.node_check import NodeCheck, node_check
 from raysleep.tracking.addresses import scheme, without_password
@@ -104,25 +103,23 @@ def _try_cluster(
     from raysleep.diagnostics.nodes import examine_nodes
     from raysleep.runtime.capacity import live_nodes
 
-    nodes, logical = live_nodes(), gpus_are_logical()
-    if not any(node.size.cpus for node in nodes):
+    nodes = live_nodes()
+    if not any(node.cpus for node in nodes):
         advice = "The cluster has no worker node yet. Start one, and run this again."
         findings.append(Finding(DRIVER, "Ray", "note", advice))
-    usable, all_sound = [], True
-    for node, found in examine_nodes(nodes, check, logical).items():
-        findings += found
-        failed = {finding.check for finding in found if finding.status == "failed"}
-        all_sound = all_sound and not failed
-        if failed <= {"storage"}:
-            usable.append(node)
+    on_nodes = examine_nodes(nodes, check)
+    findings += on_nodes
+    failed = [finding for finding in on_nodes if finding.status == "failed"]
+    unusable = {finding.place for finding in failed if finding.check != "storage"}
+    usable = [node for node in nodes if str(node) not in unusable]
     if not usable:
         return {}
 
     progress.phase("Training each method for a few steps")
     found, methods = try_devices(usable)
     findings += found
-    gpus = sum(int(node.size.gpus) for node in nodes)
-    if gpus > 1 and check and all_sound and all(finding.status == "ok" for finding in found):
+    gpus = sum(int(node.gpus) for node in nodes)
+    if gpus > 1 and check and not failed and all(finding.status == "ok" for finding in found):
         progress.phase("Training on all the GPUs together")
         findings.append(try_together(gpus, check.marker / "together"))
     return methods

@@ -105,7 +105,7 @@ def pretrain(
         folder = encoders / (name or "…")
         if not (resume or dry_run):
             folder = claim(encoders, name, config.space_name)
-        rows = describe_pretraining(setup, run.workers.plan, folder, time)
+        rows = describe_pretraining(setup, run.workers, folder, time)
         run.progress.plan(setup.notes, rows | memory)
         if dry_run:
             return None
@@ -154,7 +154,7 @@ def _read_interrupted(encoders: Location, name: str | None) -> dict[str, Any]:
 
 def _train(run: ResumableRun, setup: Setup, folder: Location, key: str) -> Pretraining:
     data, progress = read_training_data(setup, run.start_ray()), run.progress
-    from raysleep.runtime.ray_train import train_to_end  # Ray must have its settings first.
+    from raysleep.runtime.ray_train import RayTrainRun  # Ray must have its settings first.
 
     recipe, manifest = setup.space.control, setup.store.manifest
     job = TrainingJob(setup.describe(recipe, is_searched=False), data.train, folder, data.objective)
@@ -167,18 +167,20 @@ def _train(run: ResumableRun, setup: Setup, folder: Location, key: str) -> Pretr
         tracked.write(lambda own: own.log_params(recipe.model_dump(mode="json")))
         progress.phase("Pretraining")
         data.baselines.start(recipe)
-        for session in train_to_end(job, data.pool):
-            if len(session.curve) > len(curve):
-                curve = list(session.curve)
+        training = RayTrainRun(data.pool, job)
+        for _ in data.pool.run([training]):
+            if len(training.curve) > len(curve):
+                curve = list(training.curve)
                 latest = curve[-1]
                 progress.advance(latest.step, recipe.steps, f"loss {latest.metrics['loss']:.3f}")
                 tracked.log_progress(curve)
+        training.result()
         baselines = data.baselines.of(recipe)
 
         def finish(own: MlflowRun) -> None:
             own.log_curve(curve)
             own.log_results({f"baseline.{name}": s for name, s in baselines.items()}, recipe.steps)
-            own.log_tags({"placement": session.placement})
+            own.log_tags({"placement": training.placement})
             own.set_status("FINISHED")
 
         tracked.write(finish)

@@ -79,7 +79,7 @@ def promote(
 
         top, seeds = setup.space.promote, setup.space.confirmations
         setup = plan_training(run, setup, (top + 1) * seeds, is_new=False)
-        run.progress.plan(setup.notes, describe_promotion(setup, run.workers.plan, folder.location))
+        run.progress.plan(setup.notes, describe_promotion(setup, run.workers, folder.location))
 
         flags = ["--top", top, "--confirmations", seeds]
         flags += [word for name in setup.config.ready or () for word in ("--ready", name)]

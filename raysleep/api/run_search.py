@@ -141,9 +141,9 @@ def run_search(
                 searches / (name or "…") if dry_run else claim(searches, name, config.space_name)
             )
             folder = SearchFolder(place, run.workspace)
-        record = make_record(folder, setup, run.workers.plan, estimate, earlier)
+        record = make_record(folder, setup, run.workers, estimate, earlier)
         time = seconds_to_resume(record, folder.trials())
-        rows = describe_search(setup, run.workers.plan, folder.location, time)
+        rows = describe_search(setup, run.workers, folder.location, time)
         run.progress.plan(setup.notes, rows | memory)
         if dry_run:
             return None

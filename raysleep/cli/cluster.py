@@ -15,7 +15,7 @@ def command(
     ] = None,
 ) -> None:
     """Run a Ray head on loopback for `ray job submit`, until Ctrl-C."""
-    from raysleep.runtime.head import serve
+    from raysleep.runtime.cluster import serve
 
     def ready(url: str, capacity: str) -> None:
         say(f"Ray is ready at {url}, with {capacity}. Ctrl-C ends it. In another terminal:")

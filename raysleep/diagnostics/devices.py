@@ -10,12 +10,12 @@ from raysleep.diagnostics.findings import Finding, MethodResult
 from raysleep.diagnostics.methods import GPU_BATCH, SMALL_BATCH, TOLERANCE, try_methods
 from raysleep.errors import TrainingFailure
 from raysleep.io.locations import Location
-from raysleep.runtime.capacity import LiveNode, free_cpus
+from raysleep.runtime.capacity import free_cpus
 from raysleep.runtime.failures import Failure
 from raysleep.runtime.pool import plain_pool
 from raysleep.runtime.preflight import on_each_device
-from raysleep.runtime.ray_train import train_to_end
-from raysleep.runtime.resources import WorkerResources
+from raysleep.runtime.ray_train import RayTrainRun
+from raysleep.runtime.resources import Node, WorkerResources
 from raysleep.runtime.worker import WorkerSetup
 from raysleep.training.assembly import make_recipe
 from raysleep.training.pretrained import EncoderCard
@@ -24,12 +24,12 @@ from raysleep.training.session import TrainingJob
 PATIENCE = 600
 
 
-def try_devices(nodes: list[LiveNode]) -> tuple[list[Finding], dict[str, list[MethodResult]]]:
+def try_devices(nodes: list[Node]) -> tuple[list[Finding], dict[str, list[MethodResult]]]:
     """Train each method on every GPU of these nodes, or on one CPU if they have none."""
-    places = [node for node in nodes for _ in range(int(node.size.gpus))]
+    places = [node for node in nodes for _ in range(int(node.gpus))]
     has_gpus = bool(places)
     setup = WorkerSetup(WorkerResources(gpus=int(has_gpus)))
-    places = places or sorted(nodes, key=lambda node: -node.size.cpus)[:1]
+    places = places or sorted(nodes, key=lambda node: -node.cpus)[:1]
     findings, results = [], {}
     for device, found in on_each_device(places, setup, partial(try_methods, compare=has_gpus)):
         if found is None:
@@ -54,10 +54,12 @@ def try_together(gpus: int, folder: Location) -> Finding:
     with plain_pool(resources) as pool:
         if pool.capacity.room == 0 or free_cpus() < gpus:
             return Finding(place, "together", "note", "Not tried: each GPU needs a free CPU.")
+        training = RayTrainRun(pool, job)
         try:
-            for _ in train_to_end(job, pool):
+            for _ in pool.run([training]):
                 if time.monotonic() > deadline:
                     raise TrainingFailure(f"they took no step in {PATIENCE} s")
+            training.result()
         except TrainingFailure as error:
             return Finding(place, "together", "failed", f"{str(error).rstrip('.')}. {fix}")
     how = "gloo, on CPUs"

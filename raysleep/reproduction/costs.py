@@ -126,7 +126,7 @@ def step_memories(plan: Plan, workers: int) -> dict[str, StepMemory]:
 
 def worker_seconds(plan: Plan, workers: PlannedWorkers) -> float | None:
     """The most time that all the work takes one after another, or None if it cannot be timed."""
-    channels, resources = len(plan.store.manifest.channels), workers.plan.resources
+    channels, resources = len(plan.store.manifest.channels), workers.resources
     measures: dict[object, Callable[[torch.device], Speed]] = {}
     for job in plan.pretrainings.values():
         speed = partial(pretraining_speed, job.recipe, channels, resources)

@@ -24,7 +24,6 @@ from raysleep.reproduction.result import Reproduction
 from raysleep.reproduction.rows import choose_cohort, make_rows, with_design
 from raysleep.reproduction.schema import PaperCohort
 from raysleep.reproduction.summary import summarise
-from raysleep.runtime.memory_plan import check_memory, describe_memory
 from raysleep.runtime.planning import PlannedWorkers
 from raysleep.stages import parse_stages
 from raysleep.wording import counted, spoken_duration
@@ -45,9 +44,9 @@ class Preparation:
 
     def describe(self, workers: PlannedWorkers, timed: bool) -> dict[str, str]:
         """The plan, by the label of each line. A row that cannot fit raises a UserError."""
-        plan, resources = self.plan, workers.plan
-        memories = step_memories(plan, resources.resources.workers)
-        check_memory(memories, workers)
+        plan = self.plan
+        memories = step_memories(plan, workers.resources.workers)
+        workers.check_memory(memories)
         steps = sum(head_steps(cell, plan.store) for cell in plan.cells.values())
         heads = f"{len(plan.cells)} heads with up to {steps:,} steps"
         encoders = counted(len(plan.pretrainings), "encoder")
@@ -57,13 +56,13 @@ class Preparation:
             "Data": f"{plan.store.location}, {counted(len(plan.store.subjects), 'subject')}",
             "Rows": f"{len(plan.layout)}, each on {design}",
             "Work": f"{encoders} with {plan.steps:,} steps in all, and {heads}",
-            "Workers": f"{resources.concurrency} at once, each {resources.resources}",
-            "Memory": describe_memory(memories, workers),
+            "Workers": f"{workers.concurrency} at once, each {workers.resources}",
+            "Memory": workers.describe_memory(memories),
         }
         if timed:
             rows["Time"] = "unknown, since not every step could be measured"
             if seconds := worker_seconds(plan, workers):
-                time = spoken_duration(seconds / resources.concurrency)
+                time = spoken_duration(seconds / workers.concurrency)
                 rows["Time"] = f"up to about {time}, estimated from a few measured steps."
         return rows
 

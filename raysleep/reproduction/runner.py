@@ -8,7 +8,7 @@ from raysleep.data.blocks import Blocks, MemoryBlocks
 from raysleep.progress import ProgressDisplay
 from raysleep.reproduction.cells import Folder, pretraining_job, run_cell
 from raysleep.reproduction.plan import Plan
-from raysleep.runtime.block_store import BlockStore
+from raysleep.runtime.dataset import BlockStore
 from raysleep.runtime.pool import Task, Work, WorkerPool
 from raysleep.runtime.training_work import training_work
 

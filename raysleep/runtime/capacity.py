@@ -10,14 +10,13 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 
 import ray
 from ray.util.placement_group import PlacementGroup, placement_group, remove_placement_group
 
 from raysleep.errors import TrainingFailure, UserError
-from raysleep.runtime.node_check import UnfitNode, node_name
-from raysleep.runtime.resources import Nodes, WorkerResources, describe_nodes
+from raysleep.runtime.failures import Failure
+from raysleep.runtime.resources import Node, WorkerResources, describe_nodes
 
 NODE_ID = "ray.io/node-id"
 NODE_GROUP = "ray.io/node-group"
@@ -25,32 +24,18 @@ NODE_GROUP = "ray.io/node-group"
 LOOK_SECONDS = 1.0
 
 
-@dataclass(frozen=True)
-class LiveNode:
-    id: str
-    address: str
-    size: Nodes
-    autoscaled: bool
-
-    def __str__(self) -> str:
-        return node_name(self.address, self.id)
-
-
-def live_nodes() -> list[LiveNode]:
+def live_nodes() -> list[Node]:
     return [
-        LiveNode(
-            node["NodeID"],
-            node["NodeManagerAddress"],
-            Nodes(node["Resources"].get("CPU", 0), node["Resources"].get("GPU", 0)),
-            NODE_GROUP in node["Labels"],
+        Node(
+            cpus=node["Resources"].get("CPU", 0),
+            gpus=node["Resources"].get("GPU", 0),
+            id=node["NodeID"],
+            address=node["NodeManagerAddress"],
+            autoscaled=NODE_GROUP in node["Labels"],
         )
         for node in ray.nodes()
         if node["Alive"]
     ]
-
-
-def cluster_nodes() -> list[Nodes]:
-    return [node.size for node in live_nodes()]
 
 
 def free_cpus() -> float:
@@ -62,7 +47,7 @@ def expects_nodes() -> bool:
     nodes = live_nodes()
     return (
         any(node.autoscaled for node in nodes)
-        or not any(node.size.cpus for node in nodes)
+        or not any(node.cpus for node in nodes)
         or "RAYSLEEP_WAIT_SECONDS" in os.environ
     )
 
@@ -111,7 +96,7 @@ class Capacity:
         self.resources, self.requested, self._note = resources, requested, note
         self._reserved: dict[str, list[PlacementGroup]] = defaultdict(list)
         self._problems: list[str] = []
-        self._nodes: list[LiveNode] = []
+        self._nodes: list[Node] = []
         self._looked = -math.inf
         self._empty_since: float | None = None
 
@@ -119,7 +104,7 @@ class Capacity:
     def room(self) -> int:
         """How many trials the fit nodes hold at once."""
         workers = sum(
-            max(0, self.resources.workers_on(node.size) - len(self._reserved[node.id]))
+            max(0, self.resources.workers_on(node) - len(self._reserved[node.id]))
             for node in self._live_nodes()
         )
         return workers // self.resources.workers
@@ -138,19 +123,20 @@ class Capacity:
         """The ids of the nodes on which something has been found wrong."""
         return [node_id for node_id, groups in self._reserved.items() if groups]
 
-    def exclude(self, unfit: UnfitNode) -> None:
+    def exclude(self, unfit: Failure) -> None:
         """Reserve the room of an unfit node, or of one worker on it, until the run ends.
 
         Ray lets nobody choose a GPU, but the one that has just failed is the one that is free.
         If another is taken in its place, the bad one fails again and is taken then.
         """
-        if unfit.message not in self._problems:
-            self._problems.append(unfit.message)
-            self._note(f"{unfit.message} The run goes on without it.")
+        assert unfit.node_id is not None
+        if unfit.reason not in self._problems:
+            self._problems.append(unfit.reason)
+            self._note(f"{unfit.reason} The run goes on without it.")
         self._looked = -math.inf  # The node may have joined since the last look.
-        sizes = [node.size for node in self._live_nodes() if node.id == unfit.node_id]
+        nodes = [node for node in self._live_nodes() if node.id == unfit.node_id]
         groups = self._reserved[unfit.node_id]
-        left = sum(map(self.resources.workers_on, sizes)) - len(groups)
+        left = sum(map(self.resources.workers_on, nodes)) - len(groups)
         if not unfit.whole_node:
             is_waiting = any(not group.wait(0.1) for group in groups)
             left = 0 if is_waiting else min(left, 1)
@@ -175,7 +161,7 @@ class Capacity:
             self._empty_since = time.monotonic()
             self._note(
                 f"A trial needs {self.resources}, and the cluster has "
-                f"{describe_nodes(cluster_nodes())}. Waiting for more nodes, up to {seconds:.0f} s."
+                f"{describe_nodes(live_nodes())}. Waiting for more nodes, up to {seconds:.0f} s."
             )
         if time.monotonic() - self._empty_since <= seconds:
             return None
@@ -189,7 +175,7 @@ class Capacity:
             while groups:
                 remove_placement_group(groups.pop())
 
-    def _live_nodes(self) -> list[LiveNode]:
+    def _live_nodes(self) -> list[Node]:
         if time.monotonic() - self._looked > LOOK_SECONDS:
             self._nodes, self._looked = live_nodes(), time.monotonic()
         return self._nodes

@@ -1,18 +1,22 @@
-"""Finding the Ray cluster that is there, and connecting to it or to one of our own."""
+"""Finding the Ray cluster that is there, connecting to it or to one of our own, and serving one."""
 
 import logging
 import os
 import secrets
+import signal
 import socket
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from raysleep.errors import UserError
+from raysleep.ports import check_port
 from raysleep.process_state import preserved_process_state
 from raysleep.runtime.embedded import LOOPBACK, QUIET, bypass_proxy, embedded_head, temporary_folder
+from raysleep.runtime.interrupts import interruptible
+from raysleep.runtime.resources import describe_nodes
 
 
 def address_file() -> Path:
@@ -105,3 +109,25 @@ def connect() -> Iterator[None]:
         raise UserError(f"Cannot join the Ray cluster at {address}: {error}") from None
     with connection:
         yield
+
+
+def serve(port: int, cpus: int | None, gpus: int | None, ready: Callable[[str, str], None]) -> None:
+    """Be a head that takes jobs until interrupted. `ready` gets their address and its size."""
+    if address := running_here():
+        raise UserError(f"A Ray cluster is already running at {address}. Submit jobs to that one.")
+    check_port(port)
+    # A job's `python` must be this one, whether or not its environment was activated.
+    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    options = {"dashboard_host": "127.0.0.1", "dashboard_port": port, "log_to_driver": False}
+    with embedded_head(num_cpus=cpus, num_gpus=gpus, include_dashboard=True, **options) as context:
+        # This imports Ray, which must first see the settings that `embedded_head` makes.
+        from raysleep.runtime.capacity import live_nodes
+
+        try:
+            address_file().write_text(context["gcs_address"])
+            with suppress(KeyboardInterrupt), interruptible(lambda: None):
+                ready(f"http://127.0.0.1:{port}", describe_nodes(live_nodes()))
+                while True:
+                    signal.pause()
+        finally:
+            address_file().unlink(missing_ok=True)

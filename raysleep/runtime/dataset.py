@@ -5,7 +5,8 @@ again from the store if their node is lost.
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,7 @@ import ray.data
 from ray.data.block import BlockMetadata
 
 from raysleep.data.blocks import Block, BlockPlan, Blocks, plan_blocks
+from raysleep.data.manifest import Recording
 from raysleep.data.store import Night, Store, read_night
 from raysleep.errors import UserError
 from raysleep.io.locations import Location
@@ -23,82 +25,91 @@ from raysleep.io.retries import retry_on_storage_error
 from raysleep.runtime.capacity import NODE_ID
 from raysleep.stages import EPOCH_SAMPLES
 
+COLUMNS = ("signal", "stage", "epoch")
 EPOCHS_A_TASK = 2000
 ROOMY = 0.6
 """Nights stay whole if they fill at most this share of every node's object store."""
 
 
-class RayBlocks(Blocks):
-    """Blocks in Ray's object store.
+@dataclass(frozen=True)
+class BlockStore(Store):
+    """A store whose nights come from Ray's object store, so that no file is read a second time.
 
-    Args:
-        plans: The blocks.
-        references: For each block, the object that holds it.
-        are_nights: Whether an object is the block's whole night, and not the block alone.
+    It stands in for a `Store` in any process of the cluster, and can be pickled. Subjects that
+    have not been loaded are read from their files as usual.
     """
 
-    def __init__(
-        self, plans: Sequence[BlockPlan], references: Sequence[ray.ObjectRef], are_nights: bool
-    ) -> None:
+    _held: dict[str, list[ray.ObjectRef]] = field(default_factory=dict, compare=False, repr=False)
+    """By a recording's file, the objects that hold it: one for the night, or one for each block."""
+
+    def load(self, *groups: Sequence[str], avoided_nodes: Sequence[str] = ()) -> list["RayBlocks"]:
+        """Read each group of subjects into blocks, in one pass. Nobody else's files are opened."""
+        plans = [plan_blocks(self.recordings(subjects)) for subjects in groups]
+        parts = list(itertools.chain(*plans))
+        # Each object costs Ray Data some milliseconds. But one that was spilled is fetched whole.
+        room = min(n["Resources"]["object_store_memory"] for n in ray.nodes() if n["Alive"])
+        if sum(entry.size for entry in self.manifest.recordings) <= ROOMY * room:
+            parts = [BlockPlan(part.entry, 0, 1) for part in parts if part.offset == 0]
+        references = _read_objects(self.location, parts, avoided_nodes)
+        for part, reference in zip(parts, references, strict=True):
+            if part.offset == 0:
+                self._held[part.entry.file] = []
+            self._held[part.entry.file].append(reference)
+        return [RayBlocks(group, self._held) for group in plans]
+
+    def nights(self, subjects: Iterable[str] | None = None) -> Iterator[Night]:
+        for entry in self.recordings(subjects):
+            is_held = entry.file in self._held
+            yield self._held_night(entry) if is_held else read_night(self.location, entry)
+
+    def _held_night(self, entry: Recording) -> Night:
+        """The recording, exactly as its file holds it."""
+        tables = ray.get(self._held[entry.file])
+        parts = [_unpack(t, BlockPlan(entry, n, len(tables))) for n, t in enumerate(tables)]
+        columns = {name: _interleaved([part[name] for part in parts]) for name in COLUMNS}
+        centre, scale = np.array([entry.centre, entry.scale], np.float32)
+        return Night(entry.subject, entry.recording, centre=centre, scale=scale, **columns)
+
+
+class RayBlocks(Blocks):
+    """Blocks in Ray's object store. `held` gives each recording's objects, as in `BlockStore`."""
+
+    def __init__(self, plans: Sequence[BlockPlan], held: dict[str, list[ray.ObjectRef]]) -> None:
         super().__init__(plans)
-        self._references, self._are_nights = list(references), are_nights
+        self._are_nights = all(len(held[plan.entry.file]) == 1 for plan in plans)
+        self._references = [held[p.entry.file][0 if self._are_nights else p.offset] for p in plans]
 
     def get(self, indices: Sequence[int]) -> list[Block]:
-        return [Block(part["signal"], part["stage"]) for part in self._columns(indices)]
+        tables, blocks = ray.get([self._references[index] for index in indices]), []
+        for index, table in zip(indices, tables, strict=True):
+            plan, rows = self.plans[index], slice(None)
+            if self._are_nights:
+                plan, rows = BlockPlan(plan.entry, 0, 1), slice(plan.offset, None, plan.stride)
+            columns = _unpack(table, plan)
+            blocks.append(Block(columns["signal"][rows], columns["stage"][rows]))
+        return blocks
 
     def prefetch(self, indices: Sequence[int]) -> None:
         wanted = list({self._references[index] for index in indices})
         ray.wait(wanted, num_returns=len(wanted), timeout=0, fetch_local=True)
 
-    def night(self, first: int) -> Night:
-        """The recording whose first block has this index, exactly as its file holds it."""
-        entry, stride = self.plans[first].entry, self.plans[first].stride
-        columns: dict[str, np.ndarray] = {}
-        if self._are_nights:
-            columns = _unpack(ray.get(self._references[first]), _whole(self.plans[first]))
-        else:
-            for offset, block in enumerate(self._columns(range(first, first + stride))):
-                for name, part in block.items():
-                    if name not in columns:
-                        columns[name] = np.empty((entry.epochs, *part.shape[1:]), part.dtype)
-                    columns[name][offset::stride] = part
-        centre, scale = np.array([entry.centre, entry.scale], np.float32)
-        return Night(entry.subject, entry.recording, centre=centre, scale=scale, **columns)
 
-    def _columns(self, indices: Sequence[int]) -> Iterator[dict[str, np.ndarray]]:
-        tables = ray.get([self._references[index] for index in indices])
-        for index, table in zip(indices, tables, strict=True):
-            plan = self.plans[index]
-            if self._are_nights:
-                rows = slice(plan.offset, None, plan.stride)
-                yield {name: values[rows] for name, values in _unpack(table, _whole(plan)).items()}
-            else:
-                yield _unpack(table, plan)
-
-
-def read_blocks(
-    store: Store, *groups: Sequence[str], avoided_nodes: Sequence[str] = ()
-) -> list[RayBlocks]:
-    """Read each group of subjects, in one pass. Nobody else's files are opened."""
-    plans = [plan_blocks(store.recordings(subjects)) for subjects in groups]
-    # Each object costs Ray Data some milliseconds. But one that was spilled is fetched whole.
-    room = min(node["Resources"]["object_store_memory"] for node in ray.nodes() if node["Alive"])
-    are_nights = sum(entry.size for entry in store.manifest.recordings) <= ROOMY * room
-    holders = [[_whole(plan) if are_nights else plan for plan in group] for group in plans]
-    objects = {_key(plan): plan for plan in itertools.chain(*holders)}
+def _read_objects(
+    store: Location, plans: Sequence[BlockPlan], avoided_nodes: Sequence[str]
+) -> list[ray.ObjectRef]:
+    """An object for each plan."""
     context = ray.data.DataContext.get_current().copy()
     context.target_max_block_size = 1  # So that each of our blocks stays a block of its own.
     context.execution_options.preserve_order = True
     context.enable_progress_bars = False
+    readers = max(1, int(ray.cluster_resources().get("CPU", 1)))
     with ray.data.DataContext.current(context):
-        source = _StoreSource(store.location, list(objects.values()))
+        source = _StoreSource(store, plans)
         dataset = ray.data.read_datasource(
             source,
             # Readers reserve no CPU: those that replace lost blocks would wait behind the trials.
             num_cpus=0,
-            compute=ray.data.TaskPoolStrategy(
-                size=max(1, int(ray.cluster_resources().get("CPU", 1)))
-            ),
+            compute=ray.data.TaskPoolStrategy(size=readers),
             override_num_blocks=len(source.shares),
             label_selector={NODE_ID: f"!in({','.join(avoided_nodes)})"} if avoided_nodes else None,
         )
@@ -108,13 +119,9 @@ def read_blocks(
             if isinstance(error.cause, UserError):
                 raise error.cause from None
             raise
-    if len(references) != len(objects):
+    if len(references) != len(plans):
         raise RuntimeError("Ray Data regrouped the store's blocks.")
-    by_key = dict(zip(objects, references, strict=True))
-    return [
-        RayBlocks(group, [by_key[_key(plan)] for plan in held], are_nights)
-        for group, held in zip(plans, holders, strict=True)
-    ]
+    return references
 
 
 class _StoreSource(ray.data.Datasource):
@@ -148,8 +155,7 @@ def _read(store: Location, plans: Sequence[BlockPlan]) -> Iterator[pa.Table]:
         if plan.offset == 0:
             night = retry_on_storage_error(partial(read_night, store, plan.entry))
         rows = slice(plan.offset, None, plan.stride)
-        columns = {"signal": night.signal, "stage": night.stage, "epoch": night.epoch}
-        cells = {name: _cell(values[rows]) for name, values in columns.items()}
+        cells = {name: _cell(getattr(night, name)[rows]) for name in COLUMNS}
         yield pa.table({"key": [_key(plan)], **cells})
 
 
@@ -161,13 +167,19 @@ def _cell(values: np.ndarray) -> pa.Array:
     return pa.LargeListArray.from_arrays([0, values.size], values.reshape(-1))
 
 
-def _whole(plan: BlockPlan) -> BlockPlan:
-    return BlockPlan(plan.entry, 0, 1)
+def _interleaved(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """The array of which each part holds every n-th row. A single part is not copied."""
+    if len(parts) == 1:
+        return parts[0]
+    whole = np.empty((sum(map(len, parts)), *parts[0].shape[1:]), parts[0].dtype)
+    for offset, part in enumerate(parts):
+        whole[offset :: len(parts)] = part
+    return whole
 
 
 def _unpack(table: pa.Table, plan: BlockPlan) -> dict[str, np.ndarray]:
     """Views of the object store's memory; nothing is copied."""
     if table["key"][0].as_py() != _key(plan):
         raise RuntimeError("Ray Data reordered the store's blocks.")
-    columns = {n: table[n].chunk(0).flatten().to_numpy() for n in ("signal", "stage", "epoch")}
+    columns = {n: table[n].chunk(0).flatten().to_numpy() for n in COLUMNS}
     return columns | {"signal": columns["signal"].reshape(plan.rows, -1, EPOCH_SAMPLES)}

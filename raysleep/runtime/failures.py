@@ -16,7 +16,6 @@ import torch
 
 from raysleep.errors import TrainingFailure, UserError
 from raysleep.io.retries import is_disk_full, is_storage_error
-from raysleep.runtime.node_check import UnfitNode
 from raysleep.training.loop import Diverged
 
 Kind = Literal["recipe", "node", "storage", "device", "unknown", "process"]
@@ -47,8 +46,10 @@ class Failure:
     kind: Kind
     reason: str
     """One line for the table of trials."""
-    unfit: UnfitNode | None = None
-    """The node, for a failure of that kind."""
+    node_id: str | None = None
+    """For a failure of the kind `node`: the node on which no work can be done."""
+    whole_node: bool = False
+    """False if that holds for just the worker's GPU."""
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
@@ -60,8 +61,6 @@ class Failure:
             return cls("process", _reason(error.cause))
         if isinstance(error, WorkerFault):
             return error.failure
-        if isinstance(error, UnfitNode):
-            return cls("node", str(error), error)
         return cls(_kind(error), _reason(error))
 
     @property

@@ -13,7 +13,7 @@ NAMESPACE = "raysleep"
 
 
 class Mailbox:
-    """The latest value under each key. It can be pickled, and ends with the process that made it.
+    """Holds a `Slot` for each key. It can be pickled, and ends with the process that made it.
 
     Args:
         name: That of a mailbox which another Ray job has made. Default: make a new one.
@@ -23,39 +23,37 @@ class Mailbox:
         self.name = name or f"mailbox-{uuid.uuid4().hex}"
         if name:
             self._actor: Any = ray.get_actor(name, NAMESPACE)
-        else:
-            here = ray.get_runtime_context().get_node_id()
-            self._actor = (
-                ray.remote(_Values)
-                .options(
-                    name=self.name,
-                    namespace=NAMESPACE,
-                    num_cpus=0,
-                    scheduling_strategy=NodeAffinitySchedulingStrategy(here, soft=False),
-                )
-                .remote()
-            )
+            return
+        here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
+        values: Any = ray.remote(num_cpus=0, scheduling_strategy=here)(_Values)
+        self._actor = values.options(name=self.name, namespace=NAMESPACE).remote()
 
-    def put(self, key: str, value: Any) -> None:
-        ray.get(self._actor.put.remote(key, value))
-
-    def get(self, key: str) -> Any:
-        """The value, or None."""
-        return self.get_newer(key, version=0, timeout=0)[1]
-
-    def pop(self, key: str) -> Any:
-        """The value, or None. The mailbox then forgets the key."""
-        return ray.get(self._actor.pop.remote(key))
-
-    def get_newer(self, key: str, version: int, timeout: float) -> tuple[int, Any]:
-        """Wait for a value that is newer than `version`, and return its own version with it.
-
-        Versions count from 1. If no such value comes in time, this returns `(version, None)`.
-        """
-        return ray.get(self._actor.get_newer.remote(key, version, timeout))
+    def slot(self, key: str) -> "Slot":
+        return Slot(self._actor, key)
 
     def close(self) -> None:
         ray.kill(self._actor)
+
+
+class Slot:
+    """The latest value under one key, or None. Each copy remembers what it has read."""
+
+    def __init__(self, actor: Any, key: str) -> None:
+        self._actor, self._key = actor, key
+        self._version, self._value = 0, None
+
+    def put(self, value: Any) -> None:
+        ray.get(self._actor.put.remote(self._key, value))
+
+    def read(self, timeout: float = 0) -> Any:
+        """The value, after waiting up to `timeout` seconds for one that has not been read."""
+        if news := ray.get(self._actor.get_newer.remote(self._key, self._version, timeout)):
+            self._version, self._value = news
+        return self._value
+
+    def pop(self) -> Any:
+        """The value. The mailbox then forgets the key."""
+        return ray.get(self._actor.pop.remote(self._key))
 
 
 class _Values:
@@ -72,11 +70,11 @@ class _Values:
         self.changed.pop(key, None)
         return self.values.pop(key, (0, None))[1]
 
-    async def get_newer(self, key: str, version: int, timeout: float) -> tuple[int, Any]:
+    async def get_newer(self, key: str, version: int, timeout: float) -> tuple[int, Any] | None:
         if timeout and self._version(key) <= version:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self.changed[key].wait(), timeout)
-        return self.values[key] if self._version(key) > version else (version, None)
+        return self.values[key] if self._version(key) > version else None
 
     def _version(self, key: str) -> int:
         return self.values.get(key, (0, None))[0]

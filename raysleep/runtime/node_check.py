@@ -12,21 +12,8 @@ from raysleep.io.locations import Location
 from raysleep.io.retries import retry
 
 STORAGE_FIX = "Every node needs the same shared folders, or URIs such as s3://, and credentials."
-
-
 PAUSES = (1, 2)
 """A network file system may take a moment to show a new file, and an error may pass."""
-
-
-class UnfitNode(Exception):
-    """A worker has found that its node, or just its GPU, cannot do any of the work."""
-
-    def __init__(self, message: str, node_id: str, whole_node: bool) -> None:
-        super().__init__(message, node_id, whole_node)
-        self.message, self.node_id, self.whole_node = message, node_id, whole_node
-
-    def __str__(self) -> str:
-        return self.message
 
 
 @dataclass(frozen=True)
@@ -76,8 +63,3 @@ def node_check(store: Store | None, workspace: Location) -> Iterator[NodeCheck]:
     finally:
         with suppress(UserError, OSError):  # The storage may be why the block has ended.
             marker.remove()
-
-
-def node_name(address: str, node_id: str) -> str:
-    """How a message names a node. Several may share an address."""
-    return f"Node {address} ({node_id[:8]})"

@@ -1,7 +1,7 @@
 """From what a trial takes to a pool of workers that have been checked, on a cluster or here."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,12 +16,20 @@ from raysleep.runtime.cluster import connect, dashboard_address, is_embedded
 from raysleep.runtime.devices import GPU_FIX, gpu_problems, has_nvidia_gpu
 from raysleep.runtime.interrupts import interruptible
 from raysleep.runtime.node_check import NodeCheck, node_check
-from raysleep.runtime.resources import ResourcePlan, ResourceRequest, plan_resources, this_machine
-from raysleep.training.memory import device_memory
+from raysleep.runtime.resources import (
+    Node,
+    ResourceRequest,
+    WorkerResources,
+    describe_nodes,
+    this_machine,
+)
+from raysleep.training.memory import GB, StepMemory, device_memory
 from raysleep.training.precision import Precision, cpu_precision
 
 if TYPE_CHECKING:  # Ray takes seconds to import, which no refusal or dry run should wait for.
     from raysleep.runtime.pool import WorkerPool
+
+MEMORY_FIX = "Split the batch with --workers-per-trial N, or lower it with --set batch_size=N."
 
 Note = Callable[[str], None]
 T = TypeVar("T")
@@ -29,55 +37,99 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class PlannedWorkers:
-    """Knows what a run may use. A Ray of our own starts only with the pool."""
+    """A run's resources at its start. A Ray of our own starts only with the pool.
 
-    plan: ResourcePlan
-    concurrency: int | None
+    The pool's `Capacity` follows the cluster from then on.
+    """
+
+    nodes: tuple[Node, ...]
+    resources: WorkerResources
+    concurrency: int
+    requested: int | None = None
     """The user's `--concurrency`. Without it, a run follows the cluster's size."""
-    embedded: bool
-    node_check: NodeCheck | None
+    on_cluster: bool = False
+    """False if the run gets a Ray of its own."""
+    expects_nodes: bool = False
+    """Whether more nodes are likely to join."""
+    node_check: NodeCheck | None = None
     device_memory: float | None = None
     """The bytes of the smallest GPU or machine that trains, if one has been seen."""
 
+    @property
+    def room(self) -> int:
+        """How many trials fit on the nodes that are there."""
+        return self.resources.trials_on(self.nodes)
+
+    def __str__(self) -> str:
+        so_far = " so far" if self.expects_nodes else ""
+        return f"{self.resources}, of {describe_nodes(self.nodes)}{so_far}"
+
     def measured(self) -> "PlannedWorkers":
         """These workers, knowing their memory."""
-        plan, resources = self.plan, self.plan.resources
-        device = torch.device(resources.device)
-        answers = [device_memory(device)] if self.embedded else self._ask(device_memory, device)
+        resources, device = self.resources, torch.device(self.resources.device)
+        answers = self._ask(partial(device_memory, device))
         sizes = [answer for answer in answers if not isinstance(answer, str)]
         if not sizes:
             return self
         share = resources.gpus
         if device.type == "cpu":
-            per_node = max(map(resources.workers_on, plan.nodes))
-            share = 1 / min(per_node, plan.concurrency * resources.workers)
-        plan = replace(plan, resources=replace(resources, memory=share * min(sizes)))
-        return replace(self, plan=plan, device_memory=min(sizes))
+            per_node = max(map(resources.workers_on, self.nodes))
+            share = 1 / min(per_node, self.concurrency * resources.workers)
+        resources = replace(resources, memory=share * min(sizes))
+        return replace(self, resources=resources, device_memory=min(sizes))
 
     def for_at_most(self, jobs: int) -> "PlannedWorkers":
         """These workers, for a run that has turned out to have only so many trainings."""
-        return replace(self, plan=replace(self.plan, concurrency=min(self.plan.concurrency, jobs)))
+        return replace(self, concurrency=min(self.concurrency, jobs))
 
     def shared_precision(self) -> Precision | None:
         """The faster precision that every training CPU has, or None where GPUs train.
 
         Nodes that have yet to join may have any CPU, so a growing cluster gets float32.
         """
-        if self.plan.resources.device == "cuda":
+        if self.resources.device == "cuda":
             return None
-        if self.embedded:
-            return cpu_precision()
-        if self.plan.expects_nodes:
+        if self.expects_nodes:
             return "float32"
         return "bfloat16" if set(self._ask(cpu_precision)) == {"bfloat16"} else "float32"
 
-    def _ask(self, question: Callable[..., T], *arguments: object) -> list[T | str]:
+    def check_memory(self, steps: Mapping[str, StepMemory]) -> None:
+        """Refuse a step that cannot fit, even alone on its device and in mixed precision."""
+        for name, step in steps.items():
+            if self.device_memory is not None and step.least > self.device_memory:
+                kind = "GPU" if self.resources.device == "cuda" else "machine"
+                needed = min(map(step.needs, (True, False)))
+                raise UserError(
+                    f"A step of {name} needs about {needed / GB:.1f} GB per worker, and the "
+                    f"{kind} has {self.device_memory / GB:.1f} GB. {MEMORY_FIX}"
+                )
+
+    def describe_memory(self, steps: Mapping[str, StepMemory]) -> str:
+        """The plan's line on the largest of some steps, which are given by their names."""
+        memory = self.resources.memory
+        name = max(steps, key=lambda name: steps[name].needs(steps[name].recomputes_in(memory)))
+        step = steps[name]
+        text = f"up to about {step.needs(False) / GB:.1f} GB per worker in float32, for {name}"
+        if step.needs(True) < step.needs(False) - GB:
+            text += f", or {step.needs(True) / GB:.1f} GB if activations are recomputed"
+        if memory is None:
+            return f"{text}."
+        text += f". A worker has {memory / GB:.1f} GB"
+        if step.recomputes_in(memory):
+            text += ", so they are recomputed"
+        if step.needs(step.recomputes_in(memory)) > memory:
+            return f"{text}. That may be too little. {MEMORY_FIX}"
+        return f"{text}."
+
+    def _ask(self, question: Callable[[], T]) -> list[T | str]:
         """The answer of each node that can hold a worker, or why it gave none."""
+        if not self.on_cluster:
+            return [question()]
         from raysleep.runtime.capacity import live_nodes
         from raysleep.runtime.preflight import on_each_node
 
-        nodes = [node for node in live_nodes() if self.plan.resources.workers_on(node.size)]
-        return on_each_node(nodes, lambda _: question(*arguments))
+        nodes = [node for node in live_nodes() if self.resources.workers_on(node)]
+        return list(on_each_node(nodes, lambda _: question()).values())
 
     @contextmanager
     def open_pool(self, note: Note, advice: str = "") -> Iterator["WorkerPool"]:
@@ -90,9 +142,56 @@ class PlannedWorkers:
                 from raysleep.runtime.pool import WorkerPool
                 from raysleep.runtime.worker import WorkerSetup
 
-                dashboard = None if self.embedded else dashboard_address()
-                setup = WorkerSetup(self.plan.resources, self.node_check, dashboard)
-                yield stack.enter_context(closing(WorkerPool(setup, self.concurrency, note)))
+                dashboard = dashboard_address() if self.on_cluster else None
+                setup = WorkerSetup(self.resources, self.node_check, dashboard)
+                yield stack.enter_context(closing(WorkerPool(setup, self.requested, note)))
+
+
+def plan_resources(
+    nodes: Sequence[Node],
+    jobs: int,
+    request: ResourceRequest,
+    *,
+    joinable: bool = False,
+    expects_nodes: bool = False,
+) -> PlannedWorkers:
+    """Fill the cluster with workers. Readers and trials' supervisors reserve no CPU.
+
+    Args:
+        nodes: The nodes that are there now.
+        jobs: How many trainings there are in all.
+        request: By default, each has one worker with one CPU, and one GPU where there are any.
+        joinable: Whether other nodes can join, so that `concurrency` may exceed these.
+        expects_nodes: Whether they are likely to, so that even the first trial may wait for them.
+    """
+    workers, cpus = request.workers_per_trial or 1, request.cpus_per_worker or 1
+    gpus, concurrency = request.gpus_per_worker, request.concurrency
+    if gpus is None:
+        gpus = 1 if any(node.gpus for node in nodes) else 0
+    if gpus > 1:
+        raise UserError(
+            f"--gpus-per-worker is {gpus:g}, but a worker trains on one GPU. "
+            "Several workers can share a pretraining, as in `raysleep search "
+            f"--workers-per-trial {math.ceil(gpus) * workers} --gpus-per-worker 1`."
+        )
+    resources = WorkerResources(workers, cpus, gpus)
+    room = resources.trials_on(nodes)
+    if room == 0 and not expects_nodes:
+        waiting = " To wait for more nodes, set RAYSLEEP_WAIT_SECONDS." if joinable else ""
+        sizes = ("workers_per_trial", "cpus_per_worker", "gpus_per_worker")
+        given = [f"--{name.replace('_', '-')}" for name in sizes if getattr(request, name)]
+        flags = " or ".join(given) or "the trial's resources"
+        raise UserError(
+            f"A trial needs {resources}, but Ray can have only {describe_nodes(nodes)}. Lower "
+            f"{flags}, or use a larger cluster.{waiting}"
+        )
+    if concurrency and concurrency > room and not joinable:
+        raise UserError(
+            f"The concurrency is {concurrency}, but {describe_nodes(nodes)} hold only {room} "
+            f"trials of {resources}. Lower it, or leave it out."
+        )
+    at_once = min(concurrency or max(room, 1), jobs)
+    return PlannedWorkers(tuple(nodes), resources, at_once, concurrency, joinable, expects_nodes)
 
 
 @contextmanager
@@ -119,27 +218,25 @@ def plan_workers(
         UserError: A training cannot be placed, a node lacks the store or the folder, or a GPU
             does not compute.
     """
-    concurrency = request.concurrency
     if is_embedded():
-        plan = _plan_here(jobs, request, note, dry_run)
-        yield PlannedWorkers(plan, concurrency, embedded=True, node_check=None).measured()
+        yield _plan_here(jobs, request, note, dry_run).measured()
         return
     with connect():
-        from raysleep.runtime.capacity import cluster_nodes, expects_nodes, wait_for_nodes
+        from raysleep.runtime.capacity import expects_nodes, live_nodes, wait_for_nodes
         from raysleep.runtime.preflight import check_nodes
 
         # Asked first and once: it may be true only until the first worker node joins.
         on_cluster = partial(plan_resources, joinable=True, expects_nodes=expects_nodes())
-        plan = on_cluster(cluster_nodes(), jobs, request)
+        plan = on_cluster(live_nodes(), jobs, request)
         if dry_run:
-            yield PlannedWorkers(plan, concurrency, embedded=False, node_check=None).measured()
+            yield plan.measured()
             return
         while plan.room == 0:  # The first nodes may bring GPUs, and so change what a trial takes.
             wait_for_nodes(plan.resources, note)
-            plan = on_cluster(cluster_nodes(), jobs, request)
+            plan = on_cluster(live_nodes(), jobs, request)
         with node_check(store, shared_folder) as check:
             check_nodes(check, with_gpus=plan.resources.device == "cuda")
-            yield PlannedWorkers(plan, concurrency, embedded=False, node_check=check).measured()
+            yield replace(plan, node_check=check).measured()
 
 
 def own_device(gpus: float | None, note: Note) -> torch.device:
@@ -150,7 +247,7 @@ def own_device(gpus: float | None, note: Note) -> torch.device:
 
 def _plan_here(
     jobs: int, request: ResourceRequest, note: Note, dry_run: bool = False
-) -> ResourcePlan:
+) -> PlannedWorkers:
     plan = plan_resources(this_machine(), jobs, request)
     if request.gpus_per_worker is None and not plan.resources.gpus and has_nvidia_gpu():
         note(

@@ -86,8 +86,8 @@ class WorkerPool:
     def should_retry(self, attempts: Attempts, failure: Failure, step: int = 0) -> bool:
         """Deal with a failed attempt, and say whether to make another."""
         retry = attempts.should_retry(failure, step)
-        if failure.unfit:
-            self.capacity.exclude(failure.unfit)
+        if failure.kind == "node":
+            self.capacity.exclude(failure)
         elif retry and not any(map(failure.is_like, self._noted)):
             self._noted.append(failure)
             self.note(f"A worker failed ({failure.reason}). Its work goes on in a new process.")
@@ -189,10 +189,8 @@ class Task(Work[T]):
     def _start(self, again: bool) -> None:
         setup = self.pool.setup
         options: dict[str, Any] = {}
-        if (
-            setup.resources.device == "cuda" or again
-        ):  # Only its end frees a process's memory on the GPU.
-            options["max_calls"] = 1
+        if setup.resources.device == "cuda" or again:
+            options["max_calls"] = 1  # Only its end frees a process's memory on the GPU.
         if again:  # Ray reuses an idle process only for the environment that it was started with.
             options["runtime_env"] = {"env_vars": {"RAYSLEEP_ATTEMPT": uuid.uuid4().hex}}
         cpus, gpus = setup.resources.cpus, setup.resources.gpus

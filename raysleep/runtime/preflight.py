@@ -9,56 +9,49 @@ import torch
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from raysleep.errors import UserError
-from raysleep.runtime.capacity import LiveNode, live_nodes
+from raysleep.runtime.capacity import live_nodes
 from raysleep.runtime.devices import GPU_FIX, gpu_problems
 from raysleep.runtime.failures import Failure
 from raysleep.runtime.node_check import STORAGE_FIX, NodeCheck
+from raysleep.runtime.resources import Node
 from raysleep.runtime.worker import WorkerSetup
 
 PATIENCE = 600
 """Seconds for a node to answer. The first task on it may have a runtime environment to build."""
 START_SECONDS = 60
 """A GPU that is not free within this time is left out."""
-FIXES = {
-    "raysleep": "Install the same raysleep, and what it needs, on every node.",
-    "store": STORAGE_FIX,
-    "workspace": STORAGE_FIX,
-}
+INSTALL_FIX = "Install the same raysleep, and what it needs, on every node."
 
 T = TypeVar("T")
 
 
 def check_nodes(check: NodeCheck, with_gpus: bool) -> None:
     """Raise a UserError that names each node which fails `check`, or cannot compute on a GPU."""
-    nodes = live_nodes()
-    lines, fixes = [], []
-    outcomes = on_each_node(nodes, partial(_problems, check, with_gpus))
-    for node, outcome in zip(nodes, outcomes, strict=True):
-        problems = [(outcome, FIXES["raysleep"])] if isinstance(outcome, str) else outcome
-        for problem, fix in problems:
-            lines.append(f"{node} {problem}")
-            fixes.append(fix)
-    if lines:
-        raise UserError("\n".join([*lines, *dict.fromkeys(fixes)]))
+    fixes: dict[str, str] = {}
+    for node, found in on_each_node(live_nodes(), partial(_problems, check, with_gpus)).items():
+        problems = {found: INSTALL_FIX} if isinstance(found, str) else found
+        fixes |= {f"{node} {problem}": fix for problem, fix in problems.items()}
+    if fixes:
+        raise UserError("\n".join([*fixes, *dict.fromkeys(fixes.values())]))
 
 
-def on_each_node(nodes: Sequence[LiveNode], function: Callable[[LiveNode], T]) -> list[T | str]:
+def on_each_node(nodes: Sequence[Node], function: Callable[[Node], T]) -> dict[Node, T | str]:
     """What `function` returns on each node, busy or not; or else, in words, why it did not."""
     tasks = [_call.options(scheduling_strategy=_on(node)).remote(function, node) for node in nodes]
     ray.wait(tasks, num_returns=len(tasks), timeout=PATIENCE)
-    outcomes: list[T | str] = []
-    for task in tasks:
+    outcomes: dict[Node, T | str] = {}
+    for node, task in zip(nodes, tasks, strict=True):
         try:
-            outcomes.append(ray.get(task, timeout=0.1))
+            outcomes[node] = ray.get(task, timeout=0.1)
         except ray.exceptions.GetTimeoutError:
-            outcomes.append(f"did not answer within {PATIENCE} s.")
+            outcomes[node] = f"did not answer within {PATIENCE} s."
         except ray.exceptions.RayError as error:
-            outcomes.append(f"cannot run raysleep: {str(error).strip().splitlines()[-1]}")
+            outcomes[node] = f"cannot run raysleep: {str(error).strip().splitlines()[-1]}"
     return outcomes
 
 
 def on_each_device(
-    nodes: Sequence[LiveNode], setup: WorkerSetup, function: Callable[[torch.device], T]
+    nodes: Sequence[Node], setup: WorkerSetup, function: Callable[[torch.device], T]
 ) -> Iterator[tuple[str, T | Failure | None]]:
     """Call `function` on a worker for each entry of `nodes`, all at once.
 
@@ -102,17 +95,17 @@ class _DeviceHolder:
         return function(self.setup.start())
 
 
-def _on(node: LiveNode) -> NodeAffinitySchedulingStrategy:
+def _on(node: Node) -> NodeAffinitySchedulingStrategy:
     return NodeAffinitySchedulingStrategy(node.id, soft=False)
 
 
 @ray.remote(num_cpus=0, max_retries=0)
-def _call(function: Callable[[LiveNode], Any], node: LiveNode) -> Any:
+def _call(function: Callable[[Node], Any], node: Node) -> Any:
     return function(node)
 
 
-def _problems(check: NodeCheck, with_gpus: bool, node: LiveNode) -> list[tuple[str, str]]:
-    problems = [(problem, FIXES[name]) for name, problem in check.problems().items()]
-    if with_gpus:
-        problems += [(problem, GPU_FIX) for problem in gpu_problems(int(node.size.gpus))]
-    return problems
+def _problems(check: NodeCheck, with_gpus: bool, node: Node) -> dict[str, str]:
+    """The fix for each problem of this node."""
+    problems = check.problems().items()
+    fixes = {text: INSTALL_FIX if name == "raysleep" else STORAGE_FIX for name, text in problems}
+    return fixes | dict.fromkeys(gpu_problems(int(node.gpus) if with_gpus else 0), GPU_FIX)

@@ -81,7 +81,7 @@ class RayJob(Work[None]):
         job = self.client.get_job_info(self.id)
         if not job.status.is_terminal():
             return False
-        outcome = self.pool.mailbox.pop(self.id)
+        outcome = self.pool.mailbox.slot(self.id).pop()
         if job.status == JobStatus.SUCCEEDED:
             return True
         if isinstance(outcome, Failure):
@@ -100,7 +100,7 @@ class RayJob(Work[None]):
         self.id = f"{self.name}-{uuid.uuid4().hex[:12]}"
         self.submitted(self.id)
         # As a reference, the function passes through the mailbox without being unpickled there.
-        mailbox.put(self.id, (str(Path.cwd()), ray.put((setup, self.function))))
+        mailbox.slot(self.id).put((str(Path.cwd()), ray.put((setup, self.function))))
         environment = dict(ray.get_runtime_context().runtime_env)
         variables = {
             name: value
@@ -130,13 +130,13 @@ def stop_job(client: JobSubmissionClient, job: str) -> None:
 
 def _run_job(cluster: str, mailbox_name: str, job: str) -> None:
     ray.init(cluster)
-    mailbox = Mailbox(mailbox_name)
-    folder, reference = mailbox.get(job)
+    slot = Mailbox(mailbox_name).slot(job)
+    folder, reference = slot.read()
     sys.path.append(folder)  # Finds a user's own classes, as the driver does.
     try:
         call_on_worker(*ray.get(reference))
     except WorkerFault as fault:
-        mailbox.put(job, fault.failure)
+        slot.put(fault.failure)
         raise
 
 

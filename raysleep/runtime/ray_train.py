@@ -11,7 +11,6 @@ import uuid
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from contextlib import suppress
-from dataclasses import dataclass
 from threading import Thread
 from typing import Any
 
@@ -26,7 +25,7 @@ from raysleep.curves import CurvePoint
 from raysleep.io.locations import Location
 from raysleep.methods.gather import rank, world_size
 from raysleep.runtime.failures import Failure, WorkerFault, reported_faults, root_failure
-from raysleep.runtime.mailbox import Mailbox
+from raysleep.runtime.mailbox import Mailbox, Slot
 from raysleep.runtime.pool import POLL_SECONDS, Work, WorkerPool
 from raysleep.runtime.process_group import QuietTorchConfig
 from raysleep.runtime.worker import WorkerSetup, describe_worker
@@ -42,15 +41,6 @@ TRAIN_SETTINGS = {
 }
 
 
-@dataclass(frozen=True)
-class _Channel:
-    """The mailbox's keys for one `fit()`."""
-
-    mailbox: Mailbox
-    order: str
-    progress: str
-
-
 class RayTrainSession:
     """Has `TrainingSession`'s `advance`, `curve`, `placement` and `close`.
 
@@ -63,8 +53,9 @@ class RayTrainSession:
         self.curve: list[CurvePoint] = []
         self.placement: list[dict[str, Any]] = []
         self._id = uuid.uuid4().hex[:12]
-        self._channel = _Channel(mailbox, f"order {self._id}", f"progress {self._id}")
-        self._version = 0
+        self._order = mailbox.slot(f"order {self._id}")
+        self._progress = mailbox.slot(f"progress {self._id}")
+        self._group = mailbox.slot(f"group {job.folder}")
         self._fit: Future[None] | None = None
 
     @property
@@ -81,7 +72,7 @@ class RayTrainSession:
 
     def order(self, until: int) -> None:
         """Let the workers train to step `until`, and start them if need be."""
-        self._channel.mailbox.put(self._channel.order, until)
+        self._order.put(until)
         if self._fit is None and until != STOP:
             self._fit = Future()
             Thread(target=self._run, args=[self._fit], daemon=True).start()
@@ -89,11 +80,8 @@ class RayTrainSession:
     def receive(self, timeout: float) -> bool:
         """Wait for a report, and return whether the workers have ended and are free."""
         assert self._fit is not None
-        ended, channel = self._fit.done(), self._channel
-        self._version, progress = channel.mailbox.get_newer(
-            channel.progress, self._version, 0 if ended else timeout
-        )
-        if progress:
+        ended = self._fit.done()
+        if progress := self._progress.read(0 if ended else timeout):
             self.curve += [CurvePoint(**point) for point in progress["curve"][len(self.curve) :]]
             self.placement = progress["placement"]
         if ended:
@@ -105,8 +93,8 @@ class RayTrainSession:
         if self._fit is not None:
             self.order(STOP)
             wait([self._fit], timeout=300)
-            for key in (self._channel.order, self._channel.progress):
-                self._channel.mailbox.pop(key)
+            self._order.pop()
+            self._progress.pop()
 
     def _run(self, outcome: Future[None]) -> None:
         try:
@@ -127,12 +115,10 @@ class RayTrainSession:
             os.environ.setdefault("RAY_TRAIN_ENABLE_STATE_TRACKING", "1")
         resources, storage = self.setup.resources, self.job.checkpoints / "ray"
         folder = self.job.checkpoints.parent
-        nccl = (
-            resources.device == "cuda" and resources.gpus >= 1
-        )  # It refuses two ranks on one GPU.
+        nccl = resources.device == "cuda" and resources.gpus >= 1  # Its ranks cannot share a GPU.
         return TorchTrainer(
             _work,
-            train_loop_config={"work": [ray.put((self.job, self.setup, self._channel))]},
+            train_loop_config={"work": [ray.put((self.job, self.setup, self._order, self._group))]},
             torch_config=QuietTorchConfig(backend="nccl" if nccl else "gloo"),
             scaling_config=ScalingConfig(
                 num_workers=resources.workers,
@@ -143,7 +129,7 @@ class RayTrainSession:
                 name=f"raysleep-{folder.parent.name}-{folder.name}-{self._id}",
                 storage_path=storage.path,
                 storage_filesystem=storage.filesystem,
-                callbacks=[_Forwarder(self._channel)],  # type: ignore[list-item]
+                callbacks=[_Forwarder(self._progress)],  # type: ignore[list-item]
             ),
         )
 
@@ -180,22 +166,9 @@ class RayTrainRun(Work[list[CurvePoint]]):
             self._value = self.curve
 
 
-def train_to_end(job: TrainingJob, pool: WorkerPool) -> Iterator[RayTrainRun]:
-    """Run a whole job through Ray Train, yielding the run every so often and at its end.
-
-    Raises:
-        TrainingFailure: The recipe has failed, or the workers have kept failing.
-    """
-    run = RayTrainRun(pool, job)
-    while not run.poll():
-        yield run
-    run.result()
-    yield run
-
-
 def release_workers(mailbox: Mailbox, folder: Location | None) -> None:
     """Free the resources that Ray keeps for a job's workers after their owner has been killed."""
-    group = mailbox.pop(f"group {folder}")
+    group = mailbox.slot(f"group {folder}").pop()
     if group is not None:
         with suppress(ValueError):
             ray.util.remove_placement_group(group)
@@ -211,8 +184,8 @@ def _causes(error: BaseException) -> list[BaseException]:
 class _Forwarder(UserCallback):
     """Runs in Ray Train's controller, and passes rank 0's reports on to the session."""
 
-    def __init__(self, channel: _Channel) -> None:
-        self.channel = channel
+    def __init__(self, progress: Slot) -> None:
+        self.progress = progress
         self.curve: list[dict[str, Any]] = []
 
     def after_report(
@@ -220,8 +193,7 @@ class _Forwarder(UserCallback):
     ) -> None:
         report = metrics[0]
         self.curve[report["first_point"] :] = report["points"]
-        progress = {"curve": self.curve, "placement": report["placement"]}
-        self.channel.mailbox.put(self.channel.progress, progress)
+        self.progress.put({"curve": self.curve, "placement": report["placement"]})
 
 
 def _work(config: dict[str, Any]) -> None:
@@ -230,16 +202,15 @@ def _work(config: dict[str, Any]) -> None:
 
 
 class _Worker:
-    def __init__(self, job: TrainingJob, setup: WorkerSetup, channel: _Channel) -> None:
-        self.channel = channel
-        self.rank, world = rank(), world_size()
-        if self.rank == 0:
-            channel.mailbox.put(f"group {job.folder}", ray.util.get_current_placement_group())
+    def __init__(self, job: TrainingJob, setup: WorkerSetup, order: Slot, group: Slot) -> None:
+        self.order = order
+        if rank() == 0:
+            group.put(ray.util.get_current_placement_group())
         self.device = setup.start()
-        self.placement: list[Any] = [None] * world
+        self.placement: list[Any] = [None] * world_size()
         dist.all_gather_object(self.placement, describe_worker(self.device))
         self.session = TrainingSession(job, self.device)
-        self.until = self.order_version = self.reported_points = 0
+        self.until = self.reported_points = 0
         self.reported_at = 0.0
 
     def run(self) -> None:
@@ -258,13 +229,8 @@ class _Worker:
             self._report()
 
     def _read_order(self, timeout: float) -> None:
-        if self.rank == 0:
-            self.order_version, until = self.channel.mailbox.get_newer(
-                self.channel.order, self.order_version, timeout
-            )
-            if until is not None:
-                self.until = until
-        self.until = self._as_on_rank_zero(self.until)
+        until = self.order.read(timeout) if rank() == 0 else None
+        self.until = self._as_on_rank_zero(self.until if until is None else until)
 
     def _as_on_rank_zero(self, value: int) -> int:
         """All ranks must take the same steps, and report equally often."""

@@ -33,6 +33,7 @@ class ResumableRun(ExitStack):
 
     def __init__(self, workspace: Workspace, dry_run: bool = False) -> None:
         super().__init__()
+        check_system()
         self.workspace, self.dry_run = workspace, dry_run
         self._locked: Location | None = None
         self._advice = ""
@@ -53,7 +54,6 @@ class ResumableRun(ExitStack):
         self, store: Store, jobs: int, request: ResourceRequest, folder: Location | None = None
     ) -> None:
         """Plan the workers of `jobs` trainings, which write to `folder` or to the workspace."""
-        check_system()
         shared, note = folder or self.workspace.location, self.progress.note
         planning = plan_workers(store, shared, jobs, note, request, self.dry_run)
         self.workers = self.enter_context(planning)

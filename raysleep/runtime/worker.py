@@ -9,8 +9,9 @@ import ray
 import torch
 
 from raysleep.runtime.devices import check_arithmetic, gpu_problem
-from raysleep.runtime.node_check import NodeCheck, UnfitNode, node_name
-from raysleep.runtime.resources import WorkerResources
+from raysleep.runtime.failures import Failure, WorkerFault
+from raysleep.runtime.node_check import NodeCheck
+from raysleep.runtime.resources import WorkerResources, node_name
 from raysleep.training.assembly import CPU
 from raysleep.training.process import dedicate_process
 
@@ -29,7 +30,7 @@ class WorkerSetup:
         """Prepare this process, and return its device.
 
         Raises:
-            UnfitNode: The node, which may have joined late, lacks the store or the workspace;
+            WorkerFault: The node, which may have joined late, lacks the store or the workspace;
                 or its GPU does not compute.
         """
         if self.node_check:
@@ -68,7 +69,7 @@ def _check_gpu() -> None:
         raise _unfit(f"cannot use GPU {gpus}: {problem}.", whole_node=False)
 
 
-def _unfit(problem: str, whole_node: bool) -> UnfitNode:
+def _unfit(problem: str, whole_node: bool) -> WorkerFault:
     node_id = ray.get_runtime_context().get_node_id()
     name = node_name(ray.util.get_node_ip_address(), node_id)
-    return UnfitNode(f"{name} {problem}", node_id, whole_node)
+    return WorkerFault(Failure("node", f"{name} {problem}", node_id, whole_node))

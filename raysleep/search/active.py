@@ -9,7 +9,7 @@ from raysleep.io.yaml_files import write_yaml
 from raysleep.progress import ProgressDisplay
 from raysleep.results.folder import SearchFolder
 from raysleep.results.records import SearchRecord, Summary
-from raysleep.runtime.resources import ResourcePlan
+from raysleep.runtime.planning import PlannedWorkers
 from raysleep.runtime.resumable import ResumableRun
 from raysleep.search.launch import TrainingData, read_training_data
 from raysleep.search.setup import Setup
@@ -26,7 +26,7 @@ class ActiveSearch:
     """All that a search's steps need. Ray is running, and the data has been read."""
 
     setup: Setup
-    plan: ResourcePlan
+    workers: PlannedWorkers
     data: TrainingData
     trial_store: TrialStore
     mlflow_sync: MlflowSync
@@ -53,7 +53,7 @@ def open_search(
         data = read_training_data(setup, run.start_ray())
         data.baselines.start_if_shared(setup.space)
         setup = replace(setup, store=data.store)  # From here on, no file is read a second time.
-        yield ActiveSearch(setup, run.workers.plan, data, trial_store, mlflow_sync, run.progress)
+        yield ActiveSearch(setup, run.workers, data, trial_store, mlflow_sync, run.progress)
     except BaseException:
         _abandon(trial_store, mlflow_sync)  # Before Ray ends, which takes seconds.
         raise

@@ -10,7 +10,7 @@ from raysleep.search.setup import Setup
 from raysleep.search.tune.objective import BlockObjective, NightObjective, Objective
 
 if TYPE_CHECKING:  # Ray's libraries take seconds to import, which no refusal should wait for.
-    from raysleep.runtime.block_store import BlockStore
+    from raysleep.runtime.dataset import BlockStore
     from raysleep.runtime.pool import WorkerPool
     from raysleep.search.baselines import Baselines
 
@@ -47,7 +47,7 @@ class TrainingData:
 
 
 def read_training_data(setup: Setup, pool: "WorkerPool") -> TrainingData:
-    from raysleep.runtime.block_store import BlockStore
+    from raysleep.runtime.dataset import BlockStore
     from raysleep.search.baselines import Baselines
 
     store = BlockStore(setup.store.location, setup.store.manifest)

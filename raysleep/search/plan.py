@@ -5,9 +5,7 @@ from functools import partial
 from raysleep.analysis.cross_fitting import describe_power
 from raysleep.data.splits import stage_counts
 from raysleep.io.locations import Location
-from raysleep.runtime.memory_plan import check_memory, describe_memory
 from raysleep.runtime.planning import PlannedWorkers
-from raysleep.runtime.resources import ResourcePlan
 from raysleep.search.setup import Setup
 from raysleep.training.memory import step_memory
 from raysleep.wording import counted, spoken_duration
@@ -17,7 +15,7 @@ LONG_SECONDS = 3600
 
 
 def describe_search(
-    setup: Setup, plan: ResourcePlan, folder: Location, seconds: float | None
+    setup: Setup, workers: PlannedWorkers, folder: Location, seconds: float | None
 ) -> dict[str, str]:
     space = setup.space
     *early, _ = space.rung_steps
@@ -41,20 +39,20 @@ def describe_search(
     if warm_start:
         rows["Warm start"] = f"the best {len(warm_start.points)} of '{warm_start.search}' go first"
     advice = " To size it to the time that you have, add --fit-in, as in --fit-in 1h."
-    return rows | _describe_promotion(setup, plan, folder) | _describe_time(seconds, advice)
+    return rows | _describe_promotion(setup, workers, folder) | _describe_time(seconds, advice)
 
 
-def describe_promotion(setup: Setup, plan: ResourcePlan, folder: Location) -> dict[str, str]:
-    return {**_describe_data(setup), **_describe_promotion(setup, plan, folder)}
+def describe_promotion(setup: Setup, workers: PlannedWorkers, folder: Location) -> dict[str, str]:
+    return {**_describe_data(setup), **_describe_promotion(setup, workers, folder)}
 
 
 def describe_pretraining(
-    setup: Setup, plan: ResourcePlan, folder: Location, seconds: float | None
+    setup: Setup, workers: PlannedWorkers, folder: Location, seconds: float | None
 ) -> dict[str, str]:
     return {
         **_describe_data(setup),
         "Recipe": _describe_control(setup),
-        "Resources": f"{plan.resources}, of {plan.capacity}",
+        "Resources": str(workers),
         "Folder": str(folder),
         **_describe_time(seconds, " --max-steps or --quick shortens it."),
     }
@@ -96,7 +94,7 @@ def _describe_control(setup: Setup) -> str:
     )
 
 
-def _describe_promotion(setup: Setup, plan: ResourcePlan, folder: Location) -> dict[str, str]:
+def _describe_promotion(setup: Setup, workers: PlannedWorkers, folder: Location) -> dict[str, str]:
     space = setup.space
     seeds = counted(space.confirmations, "fresh seed")
     promotion = f"the best {space.promote} and the control, on {seeds}"
@@ -104,7 +102,7 @@ def _describe_promotion(setup: Setup, plan: ResourcePlan, folder: Location) -> d
     if space.promote:
         rows["Can detect"] = describe_power(len(setup.judging.subjects), space.confirmations)
     return rows | {
-        "Resources": f"{plan.concurrency} at once, each {plan.resources}, of {plan.capacity}",
+        "Resources": f"{workers.concurrency} at once, each {workers}",
         "Folder": str(folder),
     }
 
@@ -112,9 +110,9 @@ def _describe_promotion(setup: Setup, plan: ResourcePlan, folder: Location) -> d
 def plan_memory(setup: Setup, workers: PlannedWorkers, whole_space: bool = True) -> dict[str, str]:
     """The row on memory. A control that cannot fit is refused; another trial would only fail."""
     space, channels = setup.space, len(setup.store.manifest.channels)
-    needed = partial(step_memory, channels=channels, workers=workers.plan.resources.workers)
+    needed = partial(step_memory, channels=channels, workers=workers.resources.workers)
     steps = {"the control": needed(space.control)}
-    check_memory(steps, workers)
+    workers.check_memory(steps)
     if whole_space:
         steps["the largest recipe"] = max(map(needed, space.samples()), key=lambda step: step.kept)
-    return {"Memory": describe_memory(steps, workers)}
+    return {"Memory": workers.describe_memory(steps)}

@@ -12,7 +12,7 @@ from raysleep.results.folder import SearchFolder
 from raysleep.results.records import SearchRecord, TimeEstimate
 from raysleep.results.resuming import check_unchanged
 from raysleep.results.workspace import Workspace
-from raysleep.runtime.resources import ResourcePlan
+from raysleep.runtime.planning import PlannedWorkers
 from raysleep.search.config import FIRST_RELEASE, SearchConfig
 from raysleep.search.setup import Setup
 from raysleep.search.space.dotted_keys import changed, lookup
@@ -28,7 +28,7 @@ MAY_CHANGE = {"trials", "promote", "confirmations", "description", "focus"}
 def make_record(
     folder: SearchFolder,
     setup: Setup,
-    plan: ResourcePlan,
+    workers: PlannedWorkers,
     estimate: TimeEstimate | None,
     earlier: SearchRecord | None,
 ) -> SearchRecord:
@@ -48,8 +48,8 @@ def make_record(
         focus=space.focus,
         trials=space.trial_count,
         rungs=space.rung_steps,
-        concurrency=plan.concurrency,
-        cpus_per_trial=plan.resources.workers * plan.resources.cpus,
+        concurrency=workers.concurrency,
+        cpus_per_trial=workers.resources.workers * workers.resources.cpus,
         quick=bool(setup.config.quick),
         store=str(store.location),
         fingerprint=store.manifest.fingerprint,

@@ -16,7 +16,6 @@ from raysleep.encoders.ready import ReadyRecord, load_ready
 from raysleep.errors import UserError
 from raysleep.io.locations import Location
 from raysleep.results.workspace import Workspace
-from raysleep.runtime.embedded import check_system
 from raysleep.search.config import SearchConfig
 from raysleep.search.space.spaces import Space
 from raysleep.search.tune.objective import NightObjective
@@ -74,7 +73,6 @@ class Setup:
 
 @contextmanager
 def set_up(config: SearchConfig, workspace: Workspace, dry_run: bool = False) -> Iterator[Setup]:
-    check_system()
     data, quick, space = config.store, config.is_quick, config.load_space()
     stages = parse_stages(config.stages)
     ready = tuple(model.record for model in load_ready(config.ready))

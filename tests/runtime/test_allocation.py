@@ -3,7 +3,7 @@ import os
 import pytest
 
 from raysleep.runtime.allocation import Allocation
-from raysleep.runtime.resources import Nodes, this_machine
+from raysleep.runtime.resources import Node, this_machine
 
 
 @pytest.fixture
@@ -45,7 +45,7 @@ def test_a_process_that_is_bound_to_one_cpu_has_one(slurm):
 )
 def test_a_job_plans_with_the_cpus_and_gpus_that_it_was_given(slurm, variables, gpus):
     slurm(SLURM_CPUS_ON_NODE=1, **variables)
-    assert this_machine() == [Nodes(1, gpus)]
+    assert this_machine() == [Node(1, gpus)]
 
 
 @pytest.mark.parametrize("memory", [{"SLURM_MEM_PER_NODE": 1000}, {"SLURM_MEM_PER_CPU": 250}])

@@ -8,13 +8,12 @@ import torch
 from raysleep.data.store import read_night
 from raysleep.errors import UserError
 from raysleep.runtime.failures import Attempts, Failure, WorkerFault, root_failure
-from raysleep.runtime.node_check import UnfitNode
 from raysleep.training.loop import Diverged
 from tests.stores import tone_store
 
 CUDA = RuntimeError("CUDA error: an illegal memory access was encountered\nCUDA kernel errors")
 S3 = OSError("When reading key 'a/b': AWS Error SLOW_DOWN during GetObject operation")
-UNFIT = UnfitNode("Node 10.0.0.7 (0a1b2c3d) cannot use GPU 2.", "0a1b2c3d", whole_node=False)
+UNFIT = WorkerFault(Failure("node", "Node 10.0.0.7 (0a1b2c3d) cannot use GPU 2.", "0a1b2c3d"))
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from raysleep.results.records import TimeEstimate
 from raysleep.results.time_left import seconds_left
 from raysleep.results.workspace import exclusive
 from raysleep.runtime.planning import PlannedWorkers
-from raysleep.runtime.resources import ResourcePlan, WorkerResources
+from raysleep.runtime.resources import WorkerResources
 from raysleep.search.budget import speed
 from raysleep.search.budget.fit_in import fit_in
 from raysleep.search.config import SearchConfig
@@ -71,7 +71,7 @@ def test_a_large_batch_is_extrapolated_from_smaller_ones(monkeypatch):
     ]
     resources = WorkerResources(workers=2)
     measures = [partial(speed.pretraining_speed, recipe, 1, resources) for recipe in recipes]
-    workers = PlannedWorkers(ResourcePlan((), resources, 1), None, True, None)
+    workers = PlannedWorkers((), resources, 1)
     large, failing = speed.measure_each(measures, workers, 60)
     assert large.step == pytest.approx(0.05 + 0.005 * 2048)
     assert (max(sizes), failing) == (32, None)

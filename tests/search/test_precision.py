@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from raysleep.runtime.planning import PlannedWorkers
-from raysleep.runtime.resources import ResourcePlan, WorkerResources
+from raysleep.runtime.resources import WorkerResources
 from raysleep.search.config import SearchConfig
 from raysleep.training.assembly import make_recipe
 from raysleep.training.loop import Trainer
@@ -76,5 +76,5 @@ def test_a_search_of_an_earlier_release_stays_in_float32(cli, cpu, tmp_path, ver
 
 def test_a_cluster_that_may_grow_gets_float32_since_its_next_cpu_is_unknown(cpu):
     cpu("avx512_bf16")
-    plan = ResourcePlan((), WorkerResources(), 1, expects_nodes=True)
-    assert PlannedWorkers(plan, None, False, None).shared_precision() == "float32"
+    workers = PlannedWorkers((), WorkerResources(), 1, on_cluster=True, expects_nodes=True)
+    assert workers.shared_precision() == "float32"

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 
 from raysleep.data.store import Store
-from raysleep.runtime.block_store import BlockStore
 from raysleep.runtime.cluster import connect
+from raysleep.runtime.dataset import BlockStore
 
 files = Store.open(sys.argv[1])
 expected = list(files.nights())

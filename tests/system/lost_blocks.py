@@ -9,12 +9,12 @@ import ray
 from raysleep.data.blocks import MemoryBlocks
 from raysleep.data.store import Store
 from raysleep.runtime.cluster import connect
-from raysleep.runtime.dataset import read_blocks
+from raysleep.runtime.dataset import BlockStore
 from tests.system.harness import kill
 
 store = Store.open(sys.argv[1])
 with connect():
-    (blocks,) = read_blocks(store, store.subjects)
+    (blocks,) = BlockStore(store.location, store.manifest).load(store.subjects)
     here = ray.get_runtime_context().get_node_id()
     places = ray.experimental.get_object_locations(blocks._references).values()
     lost = sum(bool(place["node_ids"]) and here not in place["node_ids"] for place in places)

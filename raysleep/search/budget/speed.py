@@ -46,9 +46,9 @@ def measure_each(
     CPUs are measured in this process. A cluster's GPU is measured by a task on one of its nodes.
     None is begun after so many `seconds`.
     """
-    resources = workers.plan.resources
+    resources = workers.resources
     measure = partial(_measure_all, measures, resources.cpus, seconds)
-    if workers.embedded or not resources.gpus:
+    if not (workers.on_cluster and resources.gpus):
         return measure(torch.device(resources.device))
     from raysleep.runtime.pool import plain_pool  # Ray takes seconds to import.
 

@@ -16,7 +16,6 @@ from raysleep.data.thinning import MAX_EPOCHS
 from raysleep.errors import UserError
 from raysleep.results.records import TimeEstimate
 from raysleep.runtime.planning import PlannedWorkers
-from raysleep.runtime.resources import ResourcePlan
 from raysleep.search.budget.speed import Speed, measure_each, pretraining_speed
 from raysleep.search.setup import Setup
 from raysleep.search.space.dimensions import draw_point
@@ -60,7 +59,7 @@ class Stopwatch:
     """A setup's measured speeds, from which any budget's time follows without measuring again."""
 
     setup: Setup
-    plan: ResourcePlan
+    workers: PlannedWorkers
     speeds: Mapping[Architecture, Speed]
 
     @classmethod
@@ -68,26 +67,26 @@ class Stopwatch:
         cls, setup: Setup, workers: PlannedWorkers, whole_space: bool = True
     ) -> "Stopwatch | None":
         """Time the control, and each other architecture. None if the control cannot be timed."""
-        space, plan = setup.space, workers.plan
+        space, resources = setup.space, workers.resources
         recipes = _architectures(space)[0] if whole_space else [space.control]
         channels = len(setup.store.manifest.channels)
-        measures = [partial(pretraining_speed, one, channels, plan.resources) for one in recipes]
+        measures = [partial(pretraining_speed, one, channels, resources) for one in recipes]
         measured = measure_each(measures, workers, MEASURING_SECONDS)
         if measured[0] is None:
             return None
         pairs = zip(map(architecture_of, recipes), measured, strict=True)
-        return cls(setup, plan, {key: speed for key, speed in pairs if speed is not None})
+        return cls(setup, workers, {key: speed for key, speed in pairs if speed is not None})
 
     def search(self, space: Space, time_budget: float | None = None) -> TimeEstimate:
         """The time of a search of `space`, whose trials end after `time_budget` seconds."""
         training, embedding = self._typical(space)
-        if self.plan.concurrency > 1 and not self.plan.resources.gpus:
+        if self.workers.concurrency > 1 and not self.workers.resources.gpus:
             training, embedding = CROWDING * training, CROWDING * embedding
         steps, scorings = expected_steps(space)
         budgets = steps / space.control.steps
         scoring = self._probe_epochs(space) * _scoring(space, embedding)
         work = budgets * training + scorings * scoring + space.trial_count * TRIAL_SECONDS
-        workers = min(self.plan.concurrency, space.trial_count)
+        workers = min(self.workers.concurrency, space.trial_count)
         # Towards the end some workers are idle, while the last trials finish.
         idle = training * (1 - 1 / workers) / 2
         return TimeEstimate(
@@ -140,7 +139,7 @@ class Stopwatch:
         if space.confirmations > 1:
             retrained += FOLDS_CHOICES
             leaders = min(MOST_LEADERS, expected_steps(space)[0] / space.control.steps / 1.5)
-        rounds = math.ceil(retrained * space.confirmations / self.plan.concurrency)
+        rounds = math.ceil(retrained * space.confirmations / self.workers.concurrency)
         # Finalists have only the test subjects left to embed. The two baselines have everybody.
         baselines = (train + validation + test) * (embedding + BAND_POWER_SECONDS_PER_EPOCH)
         evaluating = finalists * test * embedding + baselines + 2 * train * FIT_SECONDS_PER_EPOCH
@@ -150,8 +149,8 @@ class Stopwatch:
             4 * embedding + SPECTRAL_SECONDS_PER_EPOCH + 3 * GAIN_SECONDS_PER_EPOCH
         )
         building += min(learned, budget.choice_epochs) * CHOICE_SECONDS_PER_EPOCH[space.small]
-        last = max(evaluating, building) if self.plan.concurrency > 1 else evaluating + building
-        choosing = leaders * scoring / self.plan.concurrency
+        last = max(evaluating, building) if self.workers.concurrency > 1 else evaluating + building
+        choosing = leaders * scoring / self.workers.concurrency
         return choosing + rounds * (training + scoring) + last + PROMOTION_SECONDS
 
 

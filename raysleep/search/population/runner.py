@@ -11,10 +11,9 @@ from raysleep.search.population.members import Population
 from raysleep.search.population.scheduler import PopulationScheduler
 from raysleep.search.tune.faults import FaultHandler, attempt
 from raysleep.search.tune.runner import run_tune, trial_context
-from raysleep.search.tune.trainable import TrialContext, start_session
+from raysleep.search.tune.trainable import TrialContext
 from raysleep.training.pretrained import EncoderCard
 from raysleep.training.recipe import Recipe
-from raysleep.training.session import TrainingJob
 
 
 def run_population(search: ActiveSearch, time_budget: float | None = None) -> None:
@@ -89,14 +88,11 @@ class MemberTrainable(tune.Trainable):
         return report | ({"reason": outcome.reason} if isinstance(outcome, Failure) else outcome)
 
     def _train(self, until: int) -> dict[str, Any]:
-        context = self.context
-        trial = context.folder.trial(self.member)
+        trial = self.context.folder.trial(self.member)
         if until in trial.scores:  # It finished this generation before the search was killed.
             return {}
         card = self.card.model_copy(update={"recipe": Recipe(**trial.recipe)})
-        folder = context.folder.trial_folder(self.member)
-        job = TrainingJob(card, context.blocks, folder, context.objective)
-        with closing(start_session(job, context)) as session:
+        with closing(self.context.start_session(self.member, card)) as session:
             for _ in session.advance(until):
                 pass
             return {"curve": tuple(session.curve), "placement": tuple(session.placement)}

@@ -4,9 +4,9 @@ from typing import Any
 
 from ray import tune
 
-from raysleep.runtime.mailbox import Mailbox
+from raysleep.runtime.mailbox import Slot
 from raysleep.runtime.pool import WorkerPool
-from raysleep.search.tune.rung_order import LINE, next_in_line
+from raysleep.search.tune.rung_order import next_in_line
 from raysleep.search.tune.searcher import TrialSearcher
 from raysleep.search.tune.trial_store import TrialStore
 
@@ -25,7 +25,7 @@ class Pacer(tune.Callback):
         trial_store: The search's trials.
         pool: Its workers.
         searcher: Hands out trials, up to the number that this sets.
-        mailbox: Where the trials read their turns, or None if they do not wait.
+        line: Where the trials read their turns, or None if they do not wait.
     """
 
     def __init__(
@@ -33,21 +33,21 @@ class Pacer(tune.Callback):
         trial_store: TrialStore,
         pool: WorkerPool,
         searcher: TrialSearcher,
-        mailbox: Mailbox | None,
+        line: Slot | None,
     ) -> None:
         self.trial_store, self.capacity = trial_store, pool.capacity
-        self.searcher, self.mailbox = searcher, mailbox
+        self.searcher, self.line = searcher, line
         self._state: tuple[int, bool] | None = None
-        self._line: list[int] | None = None
+        self._announced: list[int] | None = None
 
     def on_step_begin(self, iteration: int, trials: Any, **info: Any) -> None:
         concurrency = min(self.capacity.concurrency, self.trial_store.record.trials)
         self.searcher.set_max_concurrency(concurrency)
         self.trial_store.raise_concurrency(concurrency)
-        if self.mailbox:
-            self._announce_turns(self.mailbox)
+        if self.line:
+            self._announce_turns(self.line)
 
-    def _announce_turns(self, mailbox: Mailbox) -> None:
+    def _announce_turns(self, slot: Slot) -> None:
         # Nobody may wait for a trial that in turn waits for their resources.
         is_crowded = len(self.searcher.live) > self.capacity.room
         if self._state == (self.trial_store.revision, is_crowded):
@@ -55,6 +55,6 @@ class Pacer(tune.Callback):
         self._state = self.trial_store.revision, is_crowded
         trials, rungs = self.trial_store.trials.values(), self.trial_store.record.rungs
         line = [] if is_crowded else next_in_line(trials, rungs)
-        if line != self._line:
-            mailbox.put(LINE, line)
-            self._line = line
+        if line != self._announced:
+            slot.put(line)
+            self._announced = line

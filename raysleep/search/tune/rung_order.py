@@ -6,10 +6,7 @@ An earlier trial started earlier, so it has nearly always reached a rung first a
 from collections.abc import Iterable, Sequence
 
 from raysleep.results.records import Trial
-from raysleep.runtime.mailbox import Mailbox
-
-LINE = "next in line"
-"""The mailbox's key for `next_in_line`. An empty list lets every trial pass."""
+from raysleep.runtime.mailbox import Slot
 
 
 def next_in_line(trials: Iterable[Trial], rungs: Sequence[int]) -> list[int]:
@@ -22,25 +19,13 @@ def next_in_line(trials: Iterable[Trial], rungs: Sequence[int]) -> list[int]:
     ]
 
 
-class Turns:
-    """Tells a trial when it may report at a rung."""
+def has_turn(line: Slot, trial: int, rung: int, timeout: float) -> bool:
+    """Whether a trial may report at a rung, if need be after waiting `timeout` seconds for news.
 
-    def __init__(self, mailbox: Mailbox) -> None:
-        self.mailbox = mailbox
-        self._version = 0
-        self._line: list[int] | None = None
-
-    def wait(self, trial: int, rung: int, timeout: float) -> bool:
-        """Wait for news for up to `timeout` seconds, and return whether it is this trial's turn."""
-        self._receive(0)
-        if not self._is_turn(trial, rung):
-            self._receive(timeout)
-        return self._is_turn(trial, rung)
-
-    def _receive(self, timeout: float) -> None:
-        self._version, line = self.mailbox.get_newer(LINE, self._version, timeout)
-        if line is not None:
-            self._line = line
-
-    def _is_turn(self, trial: int, rung: int) -> bool:
-        return self._line is not None and (not self._line or self._line[rung] >= trial)
+    `line` holds the driver's latest `next_in_line`, or an empty list to let every trial pass.
+    """
+    for seconds in (0, timeout):
+        first = line.read(seconds)
+        if first is not None and (not first or first[rung] >= trial):
+            return True
+    return False

@@ -37,8 +37,8 @@ def run_trials(search: ActiveSearch, time_budget: float | None = None) -> None:
     if sum(trial.status != "running" for trial in trials) >= trial_store.record.trials:
         return
     context = trial_context(search, keeps_rung_order(pool, trial_store))
-    searcher = TrialSearcher(trial_store, space, search.setup.describe, search.plan.concurrency)
-    pacer = Pacer(trial_store, pool, searcher, context.mailbox if context.takes_turns else None)
+    searcher = TrialSearcher(trial_store, space, search.setup.describe, search.workers.concurrency)
+    pacer = Pacer(trial_store, pool, searcher, context.line)
     with tempfile.TemporaryDirectory() as scratch:
         run_tune(
             search,
@@ -67,10 +67,9 @@ def reopen_failed_trials(search: ActiveSearch) -> None:
 
 def trial_context(search: ActiveSearch, takes_turns: bool = False) -> TrialContext:
     data, rungs, pool = search.data, search.trial_store.record.rungs, search.data.pool
-    mailbox = pool.mailbox if takes_turns or pool.setup.resources.workers > 1 else None
-    return TrialContext(
-        search.folder, data.train, data.objective, pool.setup, rungs, mailbox, takes_turns
-    )
+    mailbox = pool.mailbox if pool.setup.resources.workers > 1 else None
+    line = pool.mailbox.slot("next in line") if takes_turns else None
+    return TrialContext(search.folder, data.train, data.objective, pool.setup, rungs, mailbox, line)
 
 
 def run_tune(
@@ -82,7 +81,7 @@ def run_tune(
     **how: Any,
 ) -> None:
     """Run Tune quietly, on the search's resources. `how` gives its searcher and scheduler."""
-    trial_store, plan = search.trial_store, search.plan
+    trial_store, resources = search.trial_store, search.workers.resources
     search.progress.phase("Searching")
     trial_store.flush(at_once=True)
     environment = {
@@ -90,11 +89,11 @@ def run_tune(
         "TUNE_DISABLE_SIGINT_HANDLER": "1",
         "TUNE_DISABLE_STRICT_METRIC_CHECKING": "1",
         "TUNE_GLOBAL_CHECKPOINT_S": "86400",
-        "TUNE_MAX_PENDING_TRIALS_PG": str(plan.concurrency),
+        "TUNE_MAX_PENDING_TRIALS_PG": str(search.workers.concurrency),
         "RAY_AIR_NEW_OUTPUT": "0",
     }
     # With several workers the actor only supervises, and must leave every CPU to them.
-    bundle = plan.resources.bundle if plan.resources.workers == 1 else {"memory": 2.0**20}
+    bundle = resources.bundle if resources.workers == 1 else {"memory": 2.0**20}
     with patch.dict(os.environ, environment):
         tune.run(
             trainable,

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from ray import tune
@@ -10,12 +11,12 @@ from ray import tune
 from raysleep.data.blocks import Blocks
 from raysleep.results.folder import SearchFolder
 from raysleep.runtime.failures import Failure
-from raysleep.runtime.mailbox import Mailbox
+from raysleep.runtime.mailbox import Mailbox, Slot
 from raysleep.runtime.ray_train import RayTrainSession
 from raysleep.runtime.worker import WorkerSetup, describe_worker
 from raysleep.search.tune.faults import attempt
 from raysleep.search.tune.objective import Objective
-from raysleep.search.tune.rung_order import Turns
+from raysleep.search.tune.rung_order import has_turn
 from raysleep.training.pretrained import EncoderCard
 from raysleep.training.session import TrainingJob, TrainingSession
 
@@ -32,8 +33,19 @@ class TrialContext:
     setup: WorkerSetup
     rungs: tuple[int, ...]
     mailbox: Mailbox | None
-    """Set if trials have several workers to steer, or wait for their turns."""
-    takes_turns: bool = False
+    """Set if trials have several workers to steer."""
+    line: Slot | None
+    """Set if trials wait for their turns at the rungs."""
+
+    def start_session(self, trial: int, card: EncoderCard) -> TrainingSession | RayTrainSession:
+        """Train in this process, or through Ray Train if a trial has several workers."""
+        job = TrainingJob(card, self.blocks, self.folder.trial_folder(trial), self.objective)
+        if self.mailbox:
+            return RayTrainSession(job, self.setup, self.mailbox)
+        device = self.setup.start()
+        session = TrainingSession(job.within(self.setup.resources.memory), device)
+        session.placement = [describe_worker(device)]
+        return session
 
 
 @dataclass(frozen=True)
@@ -42,17 +54,6 @@ class Assignment:
     card: EncoderCard
     rungs: tuple[int, ...]
     """The steps at which this trial is scored."""
-
-
-def start_session(job: TrainingJob, context: TrialContext) -> TrainingSession | RayTrainSession:
-    """Train in this process, or through Ray Train if the job has several workers."""
-    if context.setup.resources.workers > 1:
-        assert context.mailbox is not None
-        return RayTrainSession(job, context.setup, context.mailbox)
-    device = context.setup.start()
-    session = TrainingSession(job.within(context.setup.resources.memory), device)
-    session.placement = [describe_worker(device)]
-    return session
 
 
 class TrialTrainable(tune.Trainable):
@@ -64,7 +65,6 @@ class TrialTrainable(tune.Trainable):
 
     def setup(self, config: dict[str, Any], context: TrialContext) -> None:  # type: ignore[override]
         self.context = context
-        self.turns = Turns(context.mailbox) if context.mailbox and context.takes_turns else None
         self.run: TrainingSession | RayTrainSession | None = None
         self.reset_config(config)
 
@@ -87,26 +87,26 @@ class TrialTrainable(tune.Trainable):
         self.run = None
 
     def _reports(self, assignment: Assignment) -> Iterator[dict[str, Any]]:
-        context, number = self.context, assignment.trial
-        job = TrainingJob(
-            assignment.card, context.blocks, context.folder.trial_folder(number), context.objective
-        )
-        self.run = run = start_session(job, context)
+        self.run = run = self.context.start_session(assignment.trial, assignment.card)
         reported = started = time.monotonic()
         for rung, steps in enumerate(assignment.rungs):
-            for _ in run.advance(steps):
-                if time.monotonic() - reported > REPORT_SECONDS:
-                    yield self._progress(until=steps - 1)
-                    reported = time.monotonic()
-            # An earlier trial may have lost its resources to another job, so the wait must end.
-            deadline = time.monotonic() + 60 + 2 * (time.monotonic() - started)
-            while self.turns and steps < assignment.rungs[-1] and time.monotonic() < deadline:
-                if self.turns.wait(number, rung, REPORT_SECONDS / 2):
-                    break
+            for _ in chain(run.advance(steps), self._await_turn(assignment, rung, started)):
                 if time.monotonic() - reported > REPORT_SECONDS:
                     yield self._progress(until=steps - 1)
                     reported = time.monotonic()
             yield {**self._progress(until=steps), "rung": rung}
+
+    def _await_turn(self, assignment: Assignment, rung: int, started: float) -> Iterator[None]:
+        """Wait until the earlier trials have passed this rung, pausing every so often."""
+        line = self.context.line
+        if line is None or rung == len(assignment.rungs) - 1:
+            return
+        # An earlier trial may have lost its resources to another job, so the wait must end.
+        deadline = time.monotonic() + 60 + 2 * (time.monotonic() - started)
+        while time.monotonic() < deadline:
+            if has_turn(line, assignment.trial, rung, REPORT_SECONDS / 2):
+                return
+            yield
 
     def _progress(self, until: float = float("inf")) -> dict[str, Any]:
         if self.run is None:
