@@ -20,8 +20,8 @@ from raysleep.evaluation.feature_cache import FeatureCache
 from raysleep.heads.features import Embedding
 from raysleep.heads.probe import probe_score
 from raysleep.io.locations import Location
+from raysleep.search.budget.stopwatch import expected_steps
 from raysleep.search.space.loading import load_space
-from raysleep.search.tune.workload import expected_steps
 from raysleep.stages import ALL_STAGES
 from raysleep.training.assembly import make_recipe
 from raysleep.training.session import pretrain_in_memory

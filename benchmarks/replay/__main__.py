@@ -12,8 +12,8 @@ from scipy.stats import spearmanr
 from benchmarks.replay.optuna_search import replay_optuna
 from benchmarks.replay.recipes import small_auto
 from benchmarks.replay.simulator import Curves, Outcome, replay
+from raysleep.search.budget.stopwatch import expected_steps
 from raysleep.search.space.spaces import Space
-from raysleep.search.tune.workload import expected_steps
 
 TRIALS = 24
 

@@ -18,10 +18,7 @@ from raysleep.results.workspace import Workspace, check_name, claim
 from raysleep.runtime.resumable import ResumableRun
 from raysleep.search.budget.stopwatch import Stopwatch
 from raysleep.search.config import Changes, SearchConfig
-from raysleep.search.launch import (
-    plan_training,
-    read_training_data,
-)
+from raysleep.search.launch import TrainingData, plan_training
 from raysleep.search.plan import describe_pretraining, plan_memory
 from raysleep.search.setup import Setup, set_up
 from raysleep.tracking.command_run import CommandRun
@@ -153,7 +150,7 @@ def _read_interrupted(encoders: Location, name: str | None) -> dict[str, Any]:
 
 
 def _train(run: ResumableRun, setup: Setup, folder: Location, key: str) -> Pretraining:
-    data, progress = read_training_data(setup, run.start_ray()), run.progress
+    data, progress = TrainingData(setup, run.start_ray()), run.progress
     from raysleep.runtime.ray_train import RayTrainRun  # Ray must have its settings first.
 
     recipe, manifest = setup.space.control, setup.store.manifest
@@ -166,7 +163,7 @@ def _train(run: ResumableRun, setup: Setup, folder: Location, key: str) -> Pretr
     ) as tracked:
         tracked.write(lambda own: own.log_params(recipe.model_dump(mode="json")))
         progress.phase("Pretraining")
-        data.baselines.start(recipe)
+        scoring = data.baselines(recipe)
         training = RayTrainRun(data.pool, job)
         for _ in data.pool.run([training]):
             if len(training.curve) > len(curve):
@@ -175,7 +172,7 @@ def _train(run: ResumableRun, setup: Setup, folder: Location, key: str) -> Pretr
                 progress.advance(latest.step, recipe.steps, f"loss {latest.metrics['loss']:.3f}")
                 tracked.log_progress(curve)
         training.result()
-        baselines = data.baselines.of(recipe)
+        baselines = scoring.result()
 
         def finish(own: MlflowRun) -> None:
             own.log_curve(curve)

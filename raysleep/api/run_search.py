@@ -16,12 +16,7 @@ from raysleep.search.budget.stopwatch import Stopwatch
 from raysleep.search.config import Changes, Duration, SearchConfig, parse_duration
 from raysleep.search.launch import plan_training
 from raysleep.search.plan import describe_search, plan_memory
-from raysleep.search.resume import (
-    check_resumable,
-    find_resumable,
-    make_record,
-    resumed_config,
-)
+from raysleep.search.resume import check_resumable, find_resumable, make_record, resumed_config
 from raysleep.search.setup import set_up
 from raysleep.search.space.spaces import MAX_TRIALS
 from raysleep.tracking.client import check_registry
@@ -152,10 +147,14 @@ def run_search(
         run.begin(folder.location, folder.resume_command(config.space))
         with open_search(run, setup, folder, record) as search:
             # These import Ray's libraries, which no refusal or dry run should wait for.
+            from raysleep.search.population.runner import run_population
             from raysleep.search.promotion.steps import promote_finalists
-            from raysleep.search.strategies import run_strategy
+            from raysleep.search.tune.runner import run_trials
 
-            run_strategy(search, seconds, retry_failed)
+            if setup.space.is_population:
+                run_population(search, seconds)
+            else:
+                run_trials(search, seconds, retry_failed)
             rank_trials(search)
             promote_finalists(search)
             write_results(search)

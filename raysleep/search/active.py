@@ -11,9 +11,8 @@ from raysleep.results.folder import SearchFolder
 from raysleep.results.records import SearchRecord, Summary
 from raysleep.runtime.planning import PlannedWorkers
 from raysleep.runtime.resumable import ResumableRun
-from raysleep.search.launch import TrainingData, read_training_data
+from raysleep.search.launch import TrainingData
 from raysleep.search.setup import Setup
-from raysleep.search.trial_progress import TrialProgress
 from raysleep.search.tune.mlflow_sync import MlflowSync
 from raysleep.search.tune.ranking import rank_by_estimate
 from raysleep.search.tune.trial_store import TrialStore
@@ -47,11 +46,12 @@ def open_search(
     folder.update_summary(state="running")
     write_yaml(folder.location / "space.yaml", record.space)
     folder.save_record(record)
-    trial_store = TrialStore(folder, record, TrialProgress(run.progress).show)
+    trial_store = TrialStore(folder, record)
     mlflow_sync = MlflowSync(trial_store, run.workspace, run.progress.note)
     try:
-        data = read_training_data(setup, run.start_ray())
-        data.baselines.start_if_shared(setup.space)
+        data = TrainingData(setup, run.start_ray())
+        if not setup.space.varies_untrained:
+            data.baselines(setup.space.control)  # This begins them, beside the trials.
         setup = replace(setup, store=data.store)  # From here on, no file is read a second time.
         yield ActiveSearch(setup, run.workers, data, trial_store, mlflow_sync, run.progress)
     except BaseException:
@@ -66,7 +66,7 @@ def rank_trials(search: ActiveSearch) -> None:
     standings = rank_by_estimate(trial_store.trials.values(), search.setup.space)
     if standings:
         best = standings[0]
-        baselines = search.data.baselines.of(Recipe(**best.recipe))
+        baselines = search.data.baselines(Recipe(**best.recipe)).result()
         search.folder.update_summary(best=best, baselines=baselines)
     search.mlflow_sync.stop()
     retry_on_outage(search.mlflow_sync.send, search.progress.note)

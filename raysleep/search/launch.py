@@ -1,18 +1,17 @@
 """From a checked setup to its workers and data: steps that a search shares with `pretrain`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
-from raysleep.data.blocks import Blocks
 from raysleep.runtime.resources import ResourceRequest
 from raysleep.runtime.resumable import ResumableRun
 from raysleep.search.setup import Setup
 from raysleep.search.tune.objective import BlockObjective, NightObjective, Objective
+from raysleep.training.recipe import Recipe
 
 if TYPE_CHECKING:  # Ray's libraries take seconds to import, which no refusal should wait for.
-    from raysleep.runtime.dataset import BlockStore
-    from raysleep.runtime.pool import WorkerPool
-    from raysleep.search.baselines import Baselines
+    from raysleep.runtime.pool import Task, WorkerPool
 
 EMULATED = (
     "This run trains in bfloat16, which not all of these CPUs have, so it may be many times "
@@ -34,26 +33,31 @@ def plan_training(
     return setup
 
 
-@dataclass(frozen=True)
 class TrainingData:
-    """The training and validation subjects in Ray's object store, and the workers beside them."""
+    """Reads the training and validation subjects into Ray's object store, beside the workers.
 
-    train: Blocks
-    store: "BlockStore"
-    """The whole store. It holds the test subjects only once their evaluation has begun."""
-    objective: Objective
-    baselines: "Baselines"
-    pool: "WorkerPool"
+    Attributes:
+        store: The whole store. It holds the test subjects only once their evaluation has begun.
+        train: The training subjects' blocks.
+        objective: Scores an encoder.
+        pool: The workers.
+    """
 
+    def __init__(self, setup: Setup, pool: "WorkerPool") -> None:
+        from raysleep.runtime.dataset import BlockStore
 
-def read_training_data(setup: Setup, pool: "WorkerPool") -> TrainingData:
-    from raysleep.runtime.dataset import BlockStore
-    from raysleep.search.baselines import Baselines
+        self.pool, self.store = pool, BlockStore(setup.store.location, setup.store.manifest)
+        space, split, stages = setup.space, setup.split, setup.stages
+        self.train, validation = self.store.load(split.train, split.validation)
+        self.objective: Objective = BlockObjective(self.train, validation, stages, space.probe)
+        if space.objective == "gain":
+            self.objective = NightObjective(self.store, split.unsealed, stages, space)
+        self._baselines: dict[str, Task[dict[str, float]]] = {}
 
-    store = BlockStore(setup.store.location, setup.store.manifest)
-    train, validation = store.load(setup.split.train, setup.split.validation)
-    objective: Objective = BlockObjective(train, validation, setup.stages, setup.space.probe)
-    if setup.space.objective == "gain":
-        objective = NightObjective(store, setup.split.unsealed, setup.stages, setup.space)
-    baselines = Baselines(objective, len(store.manifest.channels), pool)
-    return TrainingData(train, store, objective, baselines, pool)
+    def baselines(self, recipe: Recipe) -> "Task[dict[str, float]]":
+        """The task that scores `untrained` and `band_power`. Each untrained encoder gets one."""
+        key = recipe.model_dump_json(include={"encoder", "seed", "normalisation"})
+        if key not in self._baselines:
+            score = partial(self.objective.baselines, recipe, len(self.store.manifest.channels))
+            self._baselines[key] = self.pool.submit(score)
+        return self._baselines[key]

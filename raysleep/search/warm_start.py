@@ -94,9 +94,9 @@ def _translate(trial: Trial, dimensions: Dimensions) -> Params:
         value = lookup(trial.recipe, key)
         if isinstance(dimension, OptionGroup):
             name = trial.params.get(key, value)
-            if isinstance(name, str) and name in dimension.options:
+            if name in dimension.values:
                 point[key] = name
-                point |= _translate(trial, dimension.options[name].search)
+                point |= _translate(trial, dimension.inside(name))
         elif isinstance(dimension, Range):
             value = trial.params.get(key, value)  # For a schedule, that is its mean.
             if type(value) in (int, float):

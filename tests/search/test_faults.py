@@ -1,12 +1,15 @@
 """When a search gives up. tests/system/test_faults.py has the same with real workers."""
 
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from raysleep.runtime.failures import Failure, WorkerFault
 from raysleep.search.tune.faults import FailureStreak, Restart, attempt, is_hopeless
-from raysleep.search.tune.trial_store import FEW_TRIALS, TrialStore
+from raysleep.search.tune.trial_progress import TrialProgress
+from raysleep.search.tune.trial_store import TrialStore
 from raysleep.training.loop import Diverged
 from tests.analysis.searches import trial, write_search
 
@@ -44,9 +47,9 @@ def test_a_streak_is_counted_in_the_order_of_the_starts_whatever_that_of_the_end
     assert longest == max(n for n in range(13) if "d" * n in letters or "r" * n in letters)
 
 
-def open_store(tmp_path, planned, on_change=lambda record, trials: None):
+def open_store(tmp_path, planned):
     folder = write_search(tmp_path / "searches" / "first", {}, [], rungs=(3, 9))
-    return TrialStore(folder, folder.record().model_copy(update={"trials": planned}), on_change)
+    return TrialStore(folder, folder.record().model_copy(update={"trials": planned}))
 
 
 @pytest.mark.parametrize(
@@ -72,10 +75,16 @@ def test_a_search_stops_only_where_that_saves_trials(
 
 
 def test_many_trials_are_shown_in_batches_and_the_last_change_is_never_lost(tmp_path, monkeypatch):
-    monkeypatch.setattr("raysleep.search.tune.trial_store.QUIET_SECONDS_PER_TRIAL", 60)
-    shown = []
-    store = open_store(tmp_path, 200, lambda _, trials: shown.append(trials[-1].trial))
-    for number in range(FEW_TRIALS + 20):
-        store.add(trial(number, {}, {}, "running"))
-    store.flush(at_once=True)
-    assert shown == [*range(FEW_TRIALS + 1), 104, 108, 112, 116, 119]
+    clock, lines, batches = SimpleNamespace(now=0), [], []
+    watch = SimpleNamespace(monotonic=lambda: clock.now)
+    monkeypatch.setattr("raysleep.search.tune.trial_progress.time", watch)
+    store = open_store(tmp_path, 200)
+    progress = TrialProgress(store, SimpleNamespace(has_bar=False, say=lines.append))
+    for number in range(120):  # One trial ends in each second.
+        store.add(trial(number, {}, {}, "failed"))
+        clock.now = number
+        progress.on_step_end(number, [])
+        batches.append(len(lines))
+    progress.show()
+    assert sorted(set(batches)) == [*range(1, 102), *range(103, 120, 2)]
+    assert [int(line.split()[2]) for line in lines] == list(range(120))

@@ -14,6 +14,6 @@ from tests.analysis.searches import write_search
 )
 def test_trials_wait_at_the_rungs_only_beside_others_on_cpus(tmp_path, gpus, concurrency, waits):
     folder = write_search(tmp_path / "searches" / "first", {}, [], rungs=(3, 9))
-    store = TrialStore(folder, folder.record().model_copy(update={"trials": 8}), print)
+    store = TrialStore(folder, folder.record().model_copy(update={"trials": 8}))
     pool = WorkerPool(WorkerSetup(WorkerResources(gpus=gpus)), concurrency)
     assert keeps_rung_order(pool, store) == waits

@@ -65,7 +65,7 @@ def test_a_phase_takes_effect_at_its_step_and_not_before(store, tmp_path):
 def test_a_replaced_member_ends_with_the_weights_that_its_recipe_gives(store, tmp_path):
     space = resolve_space(SPACE, {}, quick=False)
     folder = write_search(tmp_path / "search", {}, [], rungs=space.rung_steps)
-    trial_store = TrialStore(folder, folder.record().model_copy(update={"trials": 2}), print)
+    trial_store = TrialStore(folder, folder.record().model_copy(update={"trials": 2}))
     population = Population(trial_store, space)
 
     def advance(member, until):

@@ -19,7 +19,7 @@ TRIALS = 40
 def test_every_decision_is_that_of_rays_asha_even_after_resuming(tmp_path, reduction):
     rng, rungs = np.random.default_rng(reduction), tuple(reduction**rung for rung in range(4))
     folder = write_search(tmp_path / "search", {}, [], rungs)
-    store = TrialStore(folder, folder.record(), lambda record, trials: None)
+    store = TrialStore(folder, folder.record())
     oracle = ASHAScheduler("budget", "score", "max", rungs[-1], 1, reduction)
     live = []
     for number in range(TRIALS):

@@ -33,7 +33,7 @@ def noisy_score(recipe, step):
 
 def run(folder, space, timing, reports=math.inf):
     """Go on with the search in `folder`, with reports in a random order, until it is killed."""
-    store, rng = TrialStore(folder, folder.record(), lambda *_: None), np.random.default_rng(timing)
+    store, rng = TrialStore(folder, folder.record()), np.random.default_rng(timing)
     searcher = TrialSearcher(store, space, lambda recipe: None, store.record.concurrency)
     scheduler, live, started = TrialScheduler(store, space), {}, 0
     while reports > 0:

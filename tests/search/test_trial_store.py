@@ -14,16 +14,16 @@ def folder(tmp_path):
     return write_search(tmp_path / "searches" / "first", {}, [], rungs=(3, 9))
 
 
-def open_store(folder, on_change=lambda record, trials: None):
-    return TrialStore(folder, folder.record(), on_change)
+def open_store(folder):
+    return TrialStore(folder, folder.record())
 
 
-def test_a_decision_is_on_disk_before_anyone_hears_of_it(folder):
-    on_disk = []
-    store = open_store(folder, lambda *_: on_disk.append(folder.trials()[0].status))
+def test_a_decision_is_on_disk_before_it_can_be_acted_on(folder):
+    store = open_store(folder)
     store.add(trial(0, {}, {}, "running"))
+    assert folder.trials()[0].status == "running"
     store.update(0, status="stopped", reason="behind")
-    assert on_disk == ["running", "stopped"]
+    assert folder.trials()[0].status == "stopped"
 
 
 def test_a_store_that_is_opened_again_holds_every_score_and_fate(folder):

@@ -31,6 +31,10 @@ class Range:
 class Values:
     values: tuple[Any, ...]
 
+    def inside(self, value: Any) -> "Dimensions":
+        """The dimensions that apply only with this value."""
+        return {}
+
 
 @dataclass(frozen=True)
 class Option:
@@ -39,11 +43,16 @@ class Option:
 
 
 @dataclass(frozen=True)
-class OptionGroup:
+class OptionGroup(Values):
+    """Its values are the names of its options."""
+
     options: dict[str, Option]
 
+    def inside(self, value: Any) -> "Dimensions":
+        return self.options[value].search
 
-Dimension = Range | Values | OptionGroup
+
+Dimension = Range | Values
 Dimensions = dict[str, Dimension]
 
 
@@ -68,9 +77,8 @@ def _dimension(key: str, value: Any) -> Dimension:
         )
     ((kind, body),) = value.items()
     if kind == "options" and isinstance(body, dict) and body:
-        return OptionGroup(
-            {name: _option(f"{key}.{name}", option) for name, option in body.items()}
-        )
+        options = {name: _option(f"{key}.{name}", option) for name, option in body.items()}
+        return OptionGroup(tuple(options), options)
     if kind == "choice" and isinstance(body, list) and body:
         return Values(tuple(body))
     if kind in ("options", "choice"):
@@ -116,11 +124,11 @@ def active(dimensions: Dimensions, point: Params) -> Iterator[tuple[str, Dimensi
     for key, dimension in dimensions.items():
         yield key, dimension
         if isinstance(dimension, OptionGroup):
-            yield from active(dimension.options[chosen(key, dimension, point)].search, point)
+            yield from active(dimension.inside(chosen(key, dimension, point)), point)
 
 
 def chosen(key: str, dimension: OptionGroup, point: Params) -> str:
-    name = str(point.get(key, next(iter(dimension.options))))
+    name = str(point.get(key, dimension.values[0]))
     if name not in dimension.options:
         raise unknown(key, name, dimension.options)
     return name
@@ -140,35 +148,32 @@ def cells(dimensions: Dimensions, limit: int) -> list[Params]:
 def _axis(key: str, dimension: Dimension, limit: int) -> list[Params]:
     if isinstance(dimension, Range):
         raise UserError(f"'search.{key}' is a range, which a grid cannot cover. List its values.")
-    if isinstance(dimension, Values):
-        return [{key: value} for value in dimension.values]
-    options = dimension.options.items()
-    return [{key: name, **cell} for name, option in options for cell in cells(option.search, limit)]
+    return [
+        {key: value, **cell}
+        for value in dimension.values
+        for cell in cells(dimension.inside(value), limit)
+    ]
 
 
 def extremes(dimensions: Dimensions) -> Iterator[Params]:
     """Points that try each listed value, option and end of a range, one at a time."""
     for key, dimension in dimensions.items():
-        if isinstance(dimension, OptionGroup):
-            for name, option in dimension.options.items():
-                yield from ({key: name, **point} for point in [{}, *extremes(option.search)])
-        elif isinstance(dimension, Range):
+        if isinstance(dimension, Range):
             yield from ({key: dimension.low}, {key: dimension.high})
-        else:
-            yield from ({key: value} for value in dimension.values)
+            continue
+        for value in dimension.values:
+            yield from ({key: value, **point} for point in [{}, *extremes(dimension.inside(value))])
 
 
 def draw_point(dimensions: Dimensions, rng: np.random.Generator, at_middle: bool = False) -> Params:
     """A point with random choices. A range gives a uniform draw to three places, or its middle."""
     point: Params = {}
     for key, dimension in dimensions.items():
-        if isinstance(dimension, OptionGroup):
-            point[key] = list(dimension.options)[rng.integers(len(dimension.options))]
-            point |= draw_point(dimension.options[point[key]].search, rng, at_middle)
-        elif isinstance(dimension, Range):
+        if isinstance(dimension, Range):
             low, high = dimension.low, dimension.high
             value = (low + high) / 2 if at_middle else round(rng.uniform(low, high), 3)
             point[key] = round(value) if dimension.is_integer else value
         else:
             point[key] = dimension.values[rng.integers(len(dimension.values))]
+            point |= draw_point(dimension.inside(point[key]), rng, at_middle)
     return point

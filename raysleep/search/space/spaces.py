@@ -177,6 +177,12 @@ class Space(Settings):
         return self.strategy == "population" and not self.is_grid
 
     @property
+    def varies_untrained(self) -> bool:
+        """Whether a trial may start from another untrained encoder than the control's."""
+        varied = ("encoder", "method.name", "normalisation", "seed")
+        return any(key == "method" or key.startswith(varied) for key in self.parameters)
+
+    @property
     def trial_count(self) -> int:
         whole = len(self.planned) * self.seeds
         return min(whole, self.trials or whole) if self.is_grid else self.trials or 32
@@ -215,10 +221,7 @@ class Space(Settings):
                 ends = [dimension.low, dimension.high, *(v for v in known if _is_number(v))]
                 found[key] = Parameter(kind=dimension.kind, values=(min(ends), max(ends)))  # type: ignore[arg-type]
             else:
-                listed = (
-                    dimension.options if isinstance(dimension, OptionGroup) else dimension.values
-                )
-                values = dict.fromkeys([*known, *map(flat, listed)])
+                values = dict.fromkeys([*known, *map(flat, dimension.values)])
                 found[key] = Parameter(kind="choice", values=tuple(values))
         found |= {name: Parameter(kind="sum") for name in self.sums}
         if self.seeds > 1:

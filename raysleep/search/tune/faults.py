@@ -106,7 +106,6 @@ class FaultHandler(tune.Callback):
         self._streak = FailureStreak()
 
     def on_step_end(self, iteration: int, trials: Any, **info: Any) -> None:
-        self.trial_store.flush()
         try:
             self.pool.capacity.check()
         except TrainingFailure as error:

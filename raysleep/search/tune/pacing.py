@@ -43,7 +43,8 @@ class Pacer(tune.Callback):
     def on_step_begin(self, iteration: int, trials: Any, **info: Any) -> None:
         concurrency = min(self.capacity.concurrency, self.trial_store.record.trials)
         self.searcher.set_max_concurrency(concurrency)
-        self.trial_store.raise_concurrency(concurrency)
+        if concurrency > self.trial_store.record.concurrency:  # It holds the most there have been.
+            self.trial_store.update_record(concurrency=concurrency)
         if self.line:
             self._announce_turns(self.line)
 

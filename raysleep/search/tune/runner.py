@@ -21,17 +21,20 @@ from raysleep.search.tune.pacing import Pacer, keeps_rung_order
 from raysleep.search.tune.scheduler import TrialScheduler
 from raysleep.search.tune.searcher import TrialSearcher
 from raysleep.search.tune.trainable import TrialContext, TrialTrainable
+from raysleep.search.tune.trial_progress import TrialProgress
 from raysleep.search.tune.trial_store import TrialStore
 from raysleep.settings import validate
 from raysleep.training.recipe import Recipe
 
 
-def run_trials(search: ActiveSearch, time_budget: float | None = None) -> None:
+def run_trials(search: ActiveSearch, time_budget: float | None, retry_failed: bool) -> None:
     """Run every trial that the search lacks or left unfinished, for at most `time_budget` s.
 
     Raises:
         TrainingFailure: Trials keep failing alike, or no node is left. The search can be resumed.
     """
+    if retry_failed:
+        _reopen_failed_trials(search)
     trial_store, space, pool = search.trial_store, search.setup.space, search.data.pool
     trials = trial_store.trials.values()
     if sum(trial.status != "running" for trial in trials) >= trial_store.record.trials:
@@ -53,7 +56,7 @@ def run_trials(search: ActiveSearch, time_budget: float | None = None) -> None:
         )
 
 
-def reopen_failed_trials(search: ActiveSearch) -> None:
+def _reopen_failed_trials(search: ActiveSearch) -> None:
     """Let the failed trials run again, but for those whose settings are impossible together."""
     for number, trial in search.trial_store.trials.items():
         if trial.status != "failed":
@@ -83,7 +86,7 @@ def run_tune(
     """Run Tune quietly, on the search's resources. `how` gives its searcher and scheduler."""
     trial_store, resources = search.trial_store, search.workers.resources
     search.progress.phase("Searching")
-    trial_store.flush(at_once=True)
+    progress = TrialProgress(trial_store, search.progress)
     environment = {
         "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
         "TUNE_DISABLE_SIGINT_HANDLER": "1",
@@ -101,13 +104,13 @@ def run_tune(
             reuse_actors=True,
             max_failures=-1,  # The fault handler counts the attempts.
             raise_on_failed_trial=False,
-            callbacks=[faults, *callbacks],
+            callbacks=[faults, progress, *callbacks],
             stop=_Stopper(trial_store, time_budget, faults),
             trial_dirname_creator=lambda trial: trial.trial_id,
             verbose=0,
             **how,
         )
-    trial_store.flush(at_once=True)
+    progress.show()
     if faults.stop_reason:
         flags = ["--retry-failed"] if faults.has_failed_trials else []
         command = search.folder.resume_command(search.setup.config.space, *flags)
@@ -116,7 +119,7 @@ def run_tune(
     for number, trial in trial_store.trials.items():
         if trial.status == "running" and time_budget:
             trial_store.update(number, status="stopped", reason="the time budget ran out")
-    trial_store.flush(at_once=True)
+    progress.show()
 
 
 class _Stopper(tune.Stopper):

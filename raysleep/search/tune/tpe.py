@@ -8,7 +8,7 @@ from hyperopt import JOB_STATE_DONE, STATUS_OK, Domain, Trials, hp, rand, tpe
 from hyperopt.pyll import scope
 
 from raysleep.results.records import Trial
-from raysleep.search.space.dimensions import Dimension, Dimensions, OptionGroup, Params, Range
+from raysleep.search.space.dimensions import Dimension, Dimensions, Params, Range
 from raysleep.search.space.spaces import flat
 
 History = Sequence[tuple[Trial, float]]
@@ -75,11 +75,9 @@ def _expression(dimensions: Dimensions, path: Path) -> dict[str, Any]:
 
 def _variable(key: str, dimension: Dimension, path: Path) -> Any:
     label = _label(path, key)
-    if isinstance(dimension, OptionGroup):
-        options = dimension.options.items()
-        return hp.choice(label, [_expression(o.search, (*path, key, name)) for name, o in options])
     if not isinstance(dimension, Range):
-        return hp.choice(label, list(range(len(dimension.values))))
+        branches = [_expression(dimension.inside(v), (*path, key, v)) for v in dimension.values]
+        return hp.choice(label, branches)
     margin = 0.499 if dimension.is_integer else 0  # Gives both ends a whole number's chance.
     low, high = dimension.low - margin, dimension.high + margin
     if dimension.kind.startswith("log"):
@@ -91,15 +89,13 @@ def _point(dimensions: Dimensions, drawn: Mapping[str, Any], path: Path) -> Para
     point: Params = {}
     for key, dimension in dimensions.items():
         value = drawn[_label(path, key)]
-        if isinstance(dimension, OptionGroup):
-            point[key] = name = list(dimension.options)[value]
-            point |= _point(dimension.options[name].search, drawn, (*path, key, name))
-        elif isinstance(dimension, Range):
+        if isinstance(dimension, Range):
             # Four figures are finer than any score can tell, and can be typed.
             rounded = round(float(value)) if dimension.is_integer else float(f"{value:.4g}")
             point[key] = min(max(rounded, dimension.low), dimension.high)
         else:
-            point[key] = dimension.values[value]
+            point[key] = choice = dimension.values[value]
+            point |= _point(dimension.inside(choice), drawn, (*path, key, choice))
     return point
 
 
@@ -117,16 +113,11 @@ def _labels(
                 return None
             labels[_label(path, key)] = value
             continue
-        listed = list(
-            dimension.options if isinstance(dimension, OptionGroup) else map(flat, dimension.values)
-        )
+        listed = list(map(flat, dimension.values))
         if value not in listed:
             return None
-        labels[_label(path, key)] = listed.index(value)
-        if isinstance(dimension, OptionGroup):
-            name = str(value)
-            inner = _labels(dimension.options[name].search, params, (*path, key, name))
-            if inner is None:
-                return None
-            labels |= inner
+        inner = _labels(dimension.inside(value), params, (*path, key, str(value)))
+        if inner is None:
+            return None
+        labels |= {_label(path, key): listed.index(value), **inner}
     return labels
