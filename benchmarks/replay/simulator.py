@@ -19,8 +19,8 @@ from raysleep.curves import CurvePoint
 from raysleep.results.records import Trial
 from raysleep.search.space.dimensions import Params
 from raysleep.search.space.spaces import Space
+from raysleep.search.tune.pacing import next_in_line
 from raysleep.search.tune.ranking import rank_by_estimate
-from raysleep.search.tune.rung_order import next_in_line
 from raysleep.search.tune.sampler import Sampler
 from raysleep.search.tune.scheduler import TrialScheduler
 from raysleep.search.tune.searcher import TrialSearcher

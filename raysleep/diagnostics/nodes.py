@@ -44,7 +44,7 @@ def _versions(drivers: dict[str, str]) -> tuple[Status, str]:
 
 
 def _storage(check: NodeCheck) -> tuple[Status, str]:
-    problems = [text for name, text in check.problems().items() if name != "raysleep"]
+    problems = [text for text, fix in check.problems().items() if fix == STORAGE_FIX]
     if problems:
         return "failed", f"It {' It '.join(problems)} {STORAGE_FIX}"
     seen = "reads the store, and writes" if check.store else "writes"

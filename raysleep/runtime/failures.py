@@ -67,10 +67,10 @@ class Failure:
     def blames_machine(self) -> bool:
         return self.kind not in ("recipe", "unknown")
 
-    def is_like(self, other: "Failure") -> bool:
-        """Whether the two differ in nothing but numbers and paths."""
-        mine, theirs = (re.sub(r"\S*[\d/]\S*", "", f.reason) for f in (self, other))
-        return self.kind == other.kind and mine == theirs
+    @property
+    def pattern(self) -> tuple[Kind, str]:
+        """The same for failures that differ in nothing but numbers and paths."""
+        return self.kind, re.sub(r"\S*[\d/]\S*", "", self.reason)
 
 
 class WorkerFault(Exception):

@@ -25,8 +25,10 @@ class Mailbox:
             self._actor: Any = ray.get_actor(name, NAMESPACE)
             return
         here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
-        values: Any = ray.remote(num_cpus=0, scheduling_strategy=here)(_Values)
-        self._actor = values.options(name=self.name, namespace=NAMESPACE).remote()
+        values = ray.remote(_Values).options(
+            name=self.name, namespace=NAMESPACE, num_cpus=0, scheduling_strategy=here
+        )
+        self._actor = values.remote()
 
     def slot(self, key: str) -> "Slot":
         return Slot(self._actor, key)

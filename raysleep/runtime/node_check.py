@@ -12,6 +12,7 @@ from raysleep.io.locations import Location
 from raysleep.io.retries import retry
 
 STORAGE_FIX = "Every node needs the same shared folders, or URIs such as s3://, and credentials."
+INSTALL_FIX = "Install the same raysleep, and what it needs, on every node."
 PAUSES = (1, 2)
 """A network file system may take a moment to show a new file, and an error may pass."""
 
@@ -27,19 +28,16 @@ class NodeCheck:
     """A folder that the driver has made in the workspace."""
 
     def problems(self) -> dict[str, str]:
-        """By `raysleep`, `store` and `workspace`, what this node lacks, as ends of sentences."""
-        problems = {}
-        if raysleep.__version__ != self.version:
-            problems["raysleep"] = (
-                f"has raysleep {raysleep.__version__}, and the driver has {self.version}."
-            )
+        """What this node lacks, as ends of sentences, each with its fix."""
+        problems, own = {}, raysleep.__version__
+        if own != self.version:
+            problems[f"has raysleep {own}, and the driver has {self.version}."] = INSTALL_FIX
         for name, check in {"store": self._check_store, "workspace": self._check_marker}.items():
             try:
                 retry(check, lambda error: isinstance(error, UserError | OSError), PAUSES)
             except (UserError, OSError) as error:
-                problems[name] = (
-                    f"does not see the {name}: {str(error).split('. ')[0].rstrip('.')}."
-                )
+                cause = str(error).split(". ")[0].rstrip(".")
+                problems[f"does not see the {name}: {cause}."] = STORAGE_FIX
         return problems
 
     def _check_store(self) -> None:

@@ -44,7 +44,7 @@ class WorkerPool:
         self.capacity = Capacity(setup.resources, concurrency, note)
         self.unfinished: set[Work[Any]] = set()
         self._mailbox: Mailbox | None = None
-        self._noted: list[Failure] = []
+        self._noted: set[tuple[str, str]] = set()
 
     @property
     def mailbox(self) -> Mailbox:
@@ -88,8 +88,8 @@ class WorkerPool:
         retry = attempts.should_retry(failure, step)
         if failure.kind == "node":
             self.capacity.exclude(failure)
-        elif retry and not any(map(failure.is_like, self._noted)):
-            self._noted.append(failure)
+        elif retry and failure.pattern not in self._noted:
+            self._noted.add(failure.pattern)
             self.note(f"A worker failed ({failure.reason}). Its work goes on in a new process.")
         return retry
 

@@ -12,7 +12,7 @@ from raysleep.errors import UserError
 from raysleep.runtime.capacity import live_nodes
 from raysleep.runtime.devices import GPU_FIX, gpu_problems
 from raysleep.runtime.failures import Failure
-from raysleep.runtime.node_check import STORAGE_FIX, NodeCheck
+from raysleep.runtime.node_check import INSTALL_FIX, NodeCheck
 from raysleep.runtime.resources import Node
 from raysleep.runtime.worker import WorkerSetup
 
@@ -20,7 +20,6 @@ PATIENCE = 600
 """Seconds for a node to answer. The first task on it may have a runtime environment to build."""
 START_SECONDS = 60
 """A GPU that is not free within this time is left out."""
-INSTALL_FIX = "Install the same raysleep, and what it needs, on every node."
 
 T = TypeVar("T")
 
@@ -106,6 +105,5 @@ def _call(function: Callable[[Node], Any], node: Node) -> Any:
 
 def _problems(check: NodeCheck, with_gpus: bool, node: Node) -> dict[str, str]:
     """The fix for each problem of this node."""
-    problems = check.problems().items()
-    fixes = {text: INSTALL_FIX if name == "raysleep" else STORAGE_FIX for name, text in problems}
-    return fixes | dict.fromkeys(gpu_problems(int(node.gpus) if with_gpus else 0), GPU_FIX)
+    gpus = int(node.gpus) if with_gpus else 0
+    return check.problems() | dict.fromkeys(gpu_problems(gpus), GPU_FIX)

@@ -48,7 +48,7 @@ def describe_worker(device: torch.device) -> dict[str, Any]:
 def _check_node(check: NodeCheck) -> None:
     problems = check.problems()
     if problems:
-        raise _unfit(" It ".join(problems.values()), whole_node=True)
+        raise _unfit(" It ".join(problems), whole_node=True)
 
 
 def _take_gpu() -> torch.device:

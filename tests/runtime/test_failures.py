@@ -78,8 +78,8 @@ def test_only_storage_gets_time_to_recover_and_more_each_time():
 
 def test_failures_are_alike_whatever_their_steps_and_paths():
     first, second = (Failure.of(OSError(f"No space left: /runs/{n}/step-{n}")) for n in (1, 22))
-    assert first.is_like(second)
-    assert not first.is_like(Failure.of(S3))
+    assert first.pattern == second.pattern
+    assert first.pattern != Failure.of(S3).pattern
 
 
 def test_a_ranks_own_error_explains_the_broken_connections_of_the_others():

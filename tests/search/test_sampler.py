@@ -4,7 +4,7 @@ import pytest
 from raysleep.curves import CurvePoint
 from raysleep.results.records import Trial, leaderboard
 from raysleep.search.space.loading import resolve_space
-from raysleep.search.tune.rung_order import next_in_line
+from raysleep.search.tune.pacing import next_in_line
 from raysleep.search.tune.sampler import Sampler, rank_losses
 
 LR = "optimiser.lr"

@@ -11,7 +11,7 @@ from raysleep.results.records import leaderboard
 from raysleep.search.config import SearchConfig
 from raysleep.search.resume import stored_space
 from raysleep.search.space.loading import load_space, resolve_space
-from raysleep.search.tune.rung_order import next_in_line
+from raysleep.search.tune.pacing import next_in_line
 from raysleep.search.tune.scheduler import TrialScheduler
 from raysleep.search.tune.searcher import TrialSearcher
 from raysleep.search.tune.trial_store import TrialStore

@@ -66,10 +66,9 @@ class Stopwatch:
         cls, setup: Setup, workers: PlannedWorkers, whole_space: bool = True
     ) -> "Stopwatch | None":
         """Time the control, and each other architecture. None if the control cannot be timed."""
-        space, resources = setup.space, workers.resources
-        recipes = _architectures(space)[0] if whole_space else [space.control]
-        channels = len(setup.store.manifest.channels)
-        measures = [partial(pretraining_speed, one, channels, resources) for one in recipes]
+        space, channels = setup.space, len(setup.store.manifest.channels)
+        recipes = [one for one, _ in _architectures(space)] if whole_space else [space.control]
+        measures = [partial(pretraining_speed, one, channels, workers.resources) for one in recipes]
         measured = measure_each(measures, workers, MEASURING_SECONDS)
         if measured[0] is None:
             return None
@@ -105,7 +104,7 @@ class Stopwatch:
     def _typical(self, space: Space) -> tuple[float, float]:
         """Mean seconds to train one recipe to the full budget, and to embed one epoch."""
         training, embedding, weights = [], [], []
-        for recipe, count in zip(*_architectures(space), strict=True):
+        for recipe, count in _architectures(space):
             speed = self.speeds.get(architecture_of(recipe))
             if speed is not None:
                 training.append(space.budgeted(recipe)[0].steps * speed.step)
@@ -177,21 +176,19 @@ def _scoring(space: Space, embedding: float) -> float:
     return embedding + PROBE_SECONDS_PER_EPOCH
 
 
-def _architectures(space: Space) -> tuple[list[Recipe], list[int]]:
+def _architectures(space: Space) -> list[tuple[Recipe, int]]:
     """A recipe for each architecture in `space`, the control's first, and how often each comes."""
     points = list(space.planned)
     if not space.is_grid:
         rng = np.random.default_rng(0)
         points += [draw_point(space.dimensions, rng, at_middle=True) for _ in range(DRAWS)]
-    recipes = [space.control]
+    first, counts = {architecture_of(space.control): space.control}, Counter[Architecture]()
     for point in points:
         with suppress(UserError):  # Values that are each allowed may be impossible together.
-            recipes.append(space.recipe_at(point))
-    first: dict[Architecture, Recipe] = {}
-    for recipe in recipes:
-        first.setdefault(architecture_of(recipe), recipe)
-    counts = Counter(map(architecture_of, recipes[1:]))
-    return list(first.values()), [counts[key] or 1 for key in first]
+            recipe = space.recipe_at(point)
+            first.setdefault(architecture_of(recipe), recipe)
+            counts[architecture_of(recipe)] += 1
+    return [(recipe, counts[key] or 1) for key, recipe in first.items()]
 
 
 def architecture_of(recipe: Recipe) -> Architecture:

@@ -5,6 +5,7 @@ import traceback
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 from ray import tune
@@ -60,25 +61,16 @@ class FailureStreak:
     """
 
     def __init__(self) -> None:
-        self._places: dict[int, int] = {}
-        self._failures: dict[int, Failure] = {}
+        self._patterns: dict[int, tuple[str, str] | None] = {}
 
     def start(self, trial: int) -> None:
-        self._places.setdefault(trial, len(self._places))
+        self._patterns.setdefault(trial, None)
 
     def fail(self, trial: int, failure: Failure) -> int:
         """Enter a failure, and return the length of the streak that it is part of."""
-        self.start(trial)
-        first = last = self._places[trial]
-        self._failures[first] = failure
-        while self._failed_alike(first - 1, failure):
-            first -= 1
-        while self._failed_alike(last + 1, failure):
-            last += 1
-        return last - first + 1
-
-    def _failed_alike(self, place: int, failure: Failure) -> bool:
-        return place in self._failures and self._failures[place].is_like(failure)
+        self._patterns[trial] = failure.pattern
+        streaks = (list(alike) for _, alike in groupby(self._patterns, self._patterns.get))
+        return next(len(streak) for streak in streaks if trial in streak)
 
 
 class FaultHandler(tune.Callback):

@@ -54,10 +54,6 @@ class TrialSearcher(Searcher):
                 return {"assignment": Assignment(number, card, rungs)}
         return None
 
-    def set_max_concurrency(self, max_concurrent: int) -> bool:
-        self.concurrency = max_concurrent
-        return True
-
     def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
         self.live.discard(trial_id)
 

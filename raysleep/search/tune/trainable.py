@@ -16,7 +16,6 @@ from raysleep.runtime.ray_train import RayTrainSession
 from raysleep.runtime.worker import WorkerSetup, describe_worker
 from raysleep.search.tune.faults import attempt
 from raysleep.search.tune.objective import Objective
-from raysleep.search.tune.rung_order import has_turn
 from raysleep.training.pretrained import EncoderCard
 from raysleep.training.session import TrainingJob, TrainingSession
 
@@ -35,7 +34,7 @@ class TrialContext:
     mailbox: Mailbox | None
     """Set if trials have several workers to steer."""
     line: Slot | None
-    """Set if trials wait for their turns at the rungs."""
+    """Set if trials wait for their turns at the rungs, which the driver's `Pacer` announces."""
 
     def start_session(self, trial: int, card: EncoderCard) -> TrainingSession | RayTrainSession:
         """Train in this process, or through Ray Train if a trial has several workers."""
@@ -103,10 +102,12 @@ class TrialTrainable(tune.Trainable):
             return
         # An earlier trial may have lost its resources to another job, so the wait must end.
         deadline = time.monotonic() + 60 + 2 * (time.monotonic() - started)
+        first = line.read()
         while time.monotonic() < deadline:
-            if has_turn(line, assignment.trial, rung, REPORT_SECONDS / 2):
+            if first is not None and (not first or first[rung] >= assignment.trial):
                 return
             yield
+            first = line.read(REPORT_SECONDS / 2)
 
     def _progress(self, until: float = float("inf")) -> dict[str, Any]:
         if self.run is None:
