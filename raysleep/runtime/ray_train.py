@@ -153,7 +153,8 @@ class RayTrainRun(Work[list[CurvePoint]]):
     def _start(self, again: bool) -> None:
         if again:
             release_workers(self.pool.mailbox, self.job.folder)
-        self._session = RayTrainSession(self.job, self.pool.setup, self.pool.mailbox)
+        with reported_faults():  # Sizing the job runs its network, which may fail.
+            self._session = RayTrainSession(self.job, self.pool.setup, self.pool.mailbox)
         self._session.order(self.job.card.recipe.steps)
 
     def _wait(self, timeout: float) -> bool:

@@ -1,13 +1,14 @@
 """The plan that is shown before a run starts, as labelled rows of text."""
 
-from functools import partial
+from contextlib import suppress
 
 from raysleep.analysis.cross_fitting import describe_power
 from raysleep.data.splits import stage_counts
 from raysleep.io.locations import Location
 from raysleep.runtime.planning import PlannedWorkers
 from raysleep.search.setup import Setup
-from raysleep.training.memory import step_memory
+from raysleep.training.memory import StepMemory, step_memory
+from raysleep.training.recipe import Recipe
 from raysleep.wording import counted, spoken_duration
 
 LONG_SECONDS = 3600
@@ -109,10 +110,22 @@ def _describe_promotion(setup: Setup, workers: PlannedWorkers, folder: Location)
 
 def plan_memory(setup: Setup, workers: PlannedWorkers, whole_space: bool = True) -> dict[str, str]:
     """The row on memory. A control that cannot fit is refused; another trial would only fail."""
-    space, channels = setup.space, len(setup.store.manifest.channels)
-    needed = partial(step_memory, channels=channels, workers=workers.resources.workers)
-    steps = {"the control": needed(space.control)}
+    control = _step_memories([setup.space.control], setup, workers)
+    if not control:
+        return {"Memory": "unknown, since no step of the control could be taken"}
+    steps = {"the control": control[0]}
     workers.check_memory(steps)
     if whole_space:
-        steps["the largest recipe"] = max(map(needed, space.samples()), key=lambda step: step.kept)
+        samples = _step_memories(setup.space.samples(), setup, workers)
+        steps["the largest recipe"] = max(samples, key=lambda step: step.kept)
     return {"Memory": workers.describe_memory(steps)}
+
+
+def _step_memories(
+    recipes: list[Recipe], setup: Setup, workers: PlannedWorkers
+) -> list[StepMemory]:
+    channels, steps = len(setup.store.manifest.channels), []
+    for recipe in recipes:
+        with suppress(Exception):  # Its training will fail too, and will say why.
+            steps.append(step_memory(recipe, channels, workers.resources.workers))
+    return steps

@@ -87,6 +87,19 @@ def test_a_dry_run_gives_the_time_and_the_size_that_fits(tmp_path, capsys):
     assert line.split()[3] == "hours,"
 
 
+@pytest.mark.parametrize(
+    ("changes", "row"),
+    [
+        ({"encoder.fault": {"choice": ["none", "memory"]}}, "up to"),
+        ({"encoder.fault": "memory"}, "unknown"),
+    ],
+)
+def test_a_recipe_that_cannot_take_a_step_does_not_end_the_plan(tmp_path, capsys, changes, row):
+    places = {"data": tone_store(tmp_path / "store").location.uri, "workspace": tmp_path / "home"}
+    raysleep.run_search(SPACE, **places, set=changes, dry_run=True)
+    assert f"Memory     {row}" in capsys.readouterr().out
+
+
 def half_done(folder):
     """Four trials, at a second a step, on two workers. Two have ended, and one is under way."""
     recipe = {"steps": 90}
