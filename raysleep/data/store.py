@@ -54,7 +54,8 @@ class Store:
         location = Location.of(where)
         fix = "Make one with `raysleep ingest` or `raysleep simulate`."
         if not location.exists():
-            raise UserError(f"The store {location} does not exist. {fix}")
+            moved = "If it has moved, give --data its new place."
+            raise UserError(f"The store {location} does not exist. {fix} {moved}")
         if not location.is_folder() or not (location / "manifest.json").exists():
             state = "is empty" if location.is_folder() and not location.names() else "is no store"
             raise UserError(f"{location} {state}: it has no manifest.json. {fix}")

@@ -82,9 +82,10 @@ class SearchRecord(Settings):
     run_id: str | None = None
 
     def store_in(self, workspace: Location) -> str:
-        """Where its store is. One that lay in the workspace has moved with it."""
-        parts = self.store.split("/")
-        places = [Location(self.store), *(workspace / "/".join(parts[-n:]) for n in (1, 2, 3))]
+        """Where its store is. One that lay in or beside the workspace may have moved with it."""
+        endings = ["/".join(self.store.split("/")[-parts:]) for parts in (1, 2, 3)]
+        places = [Location(self.store)]
+        places += [home / ending for home in (workspace, workspace.parent) for ending in endings]
         return next((str(one) for one in places if (one / "manifest.json").exists()), self.store)
 
 

@@ -5,6 +5,7 @@ import pytest
 from raysleep.errors import UserError
 from raysleep.io.locations import Location
 from raysleep.results.workspace import Workspace, check_name, claim
+from tests.analysis.searches import write_search
 
 
 def test_the_default_is_in_the_home_folder_and_never_the_current_one(tmp_path, monkeypatch):
@@ -29,3 +30,12 @@ def test_a_name_that_is_no_folder_name_is_refused(tmp_path, name):
 def test_a_workspace_that_would_vanish_with_its_job_is_refused(tmp_path):
     with pytest.raises(UserError, match="which Ray deletes"):
         Workspace.find(tmp_path / "runtime_resources/working_dir_files/_ray_pkg_1/results")
+
+
+@pytest.mark.parametrize("store", ["results/stores/nights", "nights", "data/nights"])
+def test_a_store_that_moved_with_its_workspace_is_found(tmp_path, store):
+    record = write_search(tmp_path / "s", {}, [], store=f"/cluster/project/{store}").record()
+    workspace = Location.of(tmp_path / "results")
+    assert record.store_in(workspace) == record.store
+    (Location.of(tmp_path / store) / "manifest.json").write(b"{}")
+    assert record.store_in(workspace) == str(tmp_path / store)
