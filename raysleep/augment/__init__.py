@@ -33,8 +33,6 @@ AUGMENTATIONS: Registry[Augmentation] = Registry(
         "random_band_pass": frequency.RandomBandPass,
         "mean_cutout": masking.MeanCutout,
         "segment_mask": masking.SegmentMask,
-        "fourier_surrogate": frequency.FourierSurrogate,
-        "frequency_shift": frequency.FrequencyShift,
     },
 )
 

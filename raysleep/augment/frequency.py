@@ -10,7 +10,7 @@ from pydantic import AfterValidator
 from torch import Generator, Tensor
 from torch.fft import irfft, rfft, rfftfreq
 
-from raysleep.augment.base import Augmentation, Hertz, integers, suits_numpy, times, uniform
+from raysleep.augment.base import Augmentation, Hertz, integers, suits_numpy, uniform
 from raysleep.settings import NonNegative, Probability
 from raysleep.stages import SAMPLE_RATE
 
@@ -221,71 +221,3 @@ class RandomBandPass(BandStop):
 
     def apply(self, x: Tensor, centre: Tensor) -> Tensor:
         return x - super().apply(x, centre)
-
-
-@dataclass(frozen=True, kw_only=True)
-class FourierSurrogate(Augmentation):
-    """Turn each frequency's phase at random, which keeps the spectrum and smears the events.
-
-    All channels are turned alike, so they keep their correlations.
-
-    Args:
-        p: The chance that an example is changed.
-        turns: The largest change of phase, in whole turns.
-
-    Shape:
-        `(batch, channels, samples)` to the same.
-
-    Example:
-        >>> x = torch.randn(4, 1, 3000)
-        >>> torch.allclose(FourierSurrogate(p=1)(x, Generator()).norm(), x.norm())
-        True
-
-    References:
-        Schwabedal, Snyder, Cakmak, Nemati and Clifford (2018). Addressing Class Imbalance in
-        Classification Problems of Noisy Signals by using Fourier Transform Surrogates.
-        arXiv:1806.08675
-    """
-
-    turns: Probability = 1.0
-
-    def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
-        return (uniform(x, generator, 0, 2 * math.pi * self.turns, (1, (x.shape[-1] - 1) // 2)),)
-
-    def apply(self, x: Tensor, phase: Tensor) -> Tensor:
-        # The mean, and the Nyquist frequency if there is one, have no phase to turn.
-        phase = torch.nn.functional.pad(phase, (1, 1 - x.shape[-1] % 2))
-        return irfft(rfft(x) * torch.polar(torch.ones_like(phase), phase), x.shape[-1])
-
-
-@dataclass(frozen=True, kw_only=True)
-class FrequencyShift(Augmentation):
-    """Move the whole spectrum up or down, as alpha and spindles differ between subjects.
-
-    Args:
-        p: The chance that an example is changed.
-        limit: The largest shift, in Hz.
-
-    Shape:
-        `(batch, channels, samples)` to the same.
-
-    Example:
-        >>> alpha = torch.sin(2 * math.pi * 10 * torch.arange(3000) / 100).view(1, 1, -1)
-        >>> peak = rfft(FrequencyShift(p=1)(alpha, Generator())).abs().argmax() / 30
-        >>> bool(9.7 <= peak <= 10.3)
-        True
-
-    References:
-        Rommel, Moreau, Paillard and Gramfort (2022). CADDA: Class-wise Automatic Differentiable
-        Data Augmentation for EEG Signals. arXiv:2106.13695
-    """
-
-    limit: Hertz = 0.3
-
-    def draw(self, x: Tensor, generator: Generator) -> tuple[Tensor, ...]:
-        return (uniform(x, generator, -self.limit, self.limit),)
-
-    def apply(self, x: Tensor, shift: Tensor) -> Tensor:
-        angle = 2 * math.pi * shift * times(x) / SAMPLE_RATE
-        hilbert = irfft(-1j * rfft(x), x.shape[-1])
-        return x * angle.cos() - hilbert * angle.sin()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import torch
-from scipy.signal import butter, hilbert, lfilter
+from scipy.signal import butter, lfilter
 
 from raysleep.augment import AUGMENTATIONS
 from raysleep.errors import UserError
@@ -90,10 +90,6 @@ FORMULAS = {
     "crop": lambda a, x, start, length: resize(x[start[0] : start[0] + length[0]]),
     "random_band_pass": lambda a, x, f: np.fft.irfft(np.fft.rfft(x) * (1 - stop_response(a, f))),
     "mean_cutout": lambda a, x, start, length: fill(x, start, length, x.mean()),
-    "fourier_surrogate": lambda a, x, phase: (
-        np.fft.ifft(np.fft.fft(x) * np.exp(1j * np.r_[0, phase, 0, -phase[::-1]])).real
-    ),
-    "frequency_shift": lambda a, x, f: (hilbert(x) * np.exp(0.02j * np.pi * f * np.arange(T))).real,
     "segment_mask": lambda a, x, start, length: fill(x, start, length, 0),
 }
 UNEVEN = [(name, {"segments": 7}) for name in ("cutout", "time_warp", "permutation")]
