@@ -54,8 +54,7 @@ class Store:
         location = Location.of(where)
         fix = "Make one with `raysleep ingest` or `raysleep simulate`."
         if not location.exists():
-            moved = "If it has moved, give --data its new place."
-            raise UserError(f"The store {location} does not exist. {fix} {moved}")
+            raise UserError(f"The store {location} does not exist. {fix} Or give its new place.")
         if not location.is_folder() or not (location / "manifest.json").exists():
             state = "is empty" if location.is_folder() and not location.names() else "is no store"
             raise UserError(f"{location} {state}: it has no manifest.json. {fix}")

@@ -23,6 +23,7 @@ ONLY_FOR = {
     "evaluation.splits": ["evaluate"],
     "heads.descent.trainable": ["evaluate", "reproduce"],
     "results.workspace._in_use": ["search", "pretrain"],
+    "runtime.planning.MEMORY_FIX": ["search", "pretrain", "reproduce"],
     "search.config.SearchConfig": ["search"],
     "search.warm_start": ["search"],
     "training.assembly._with_defaults_of_init": ["search", "pretrain", "reproduce"],
