@@ -1,4 +1,5 @@
 import warnings
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -28,8 +29,9 @@ def command(**arguments: Any) -> None:
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         table = raysleep.predict(**arguments)
     for warning in caught:
-        show = fail if warning.category is LeftOutWarning else warn
-        show(str(warning.message))
+        if Path(warning.filename).is_relative_to(Path(raysleep.__file__).parent):  # No library's.
+            show = fail if warning.category is LeftOutWarning else warn
+            show(str(warning.message))
     if refused := sum(warning.category is LeftOutWarning for warning in caught):
         fail(f"{refused} of {refused + table['recording'].n_unique()} recordings were left out.")
         raise typer.Exit(2)

@@ -13,6 +13,7 @@ import raysleep
 from raysleep.data.store import Store, write_manifest
 from raysleep.io.locations import Location
 from raysleep.staging.building import StagerBuilder
+from raysleep.tracking.model_uris import open_model
 from tests.ingest import files
 from tests.staging.cohorts import SMALL, simulated_night, untrained
 from tests.stores import write_store
@@ -52,6 +53,17 @@ def test_a_path_and_a_raw_give_the_commands_table(cli, stager, tmp_path):
         assert_frame_equal(
             raysleep.predict(stager, recording), pl.read_csv(tmp_path / "a.csv"), abs_tol=1e-5
         )
+
+
+def test_the_command_shows_its_own_warnings_and_no_librarys(cli, stager, tmp_path, monkeypatch):
+    def noisy(*arguments):
+        warnings.warn("An old name is deprecated.", stacklevel=1)
+        return open_model(*arguments)
+
+    monkeypatch.setattr("raysleep.api.predict.open_model", noisy)
+    _, printed = cli("predict", stager, write_night(tmp_path / "a.edf"), "--out", tmp_path / "a")
+    assert "It is short" in printed
+    assert "deprecated" not in printed
 
 
 def test_the_other_outputs_agree_with_the_table(stager, tmp_path):
