@@ -65,9 +65,9 @@ def test_the_search_loads_reports_and_may_be_resumed(folder, cli):
     assert status == 0, printed
 
 
-@pytest.fixture
-def workspace_folder(tmp_path):
-    with zipfile.ZipFile(Path(__file__).with_name("v2-workspace.zip")) as archive:
+@pytest.fixture(params=["v2-workspace.zip", "v3-workspace.zip"])
+def workspace_folder(request, tmp_path):
+    with zipfile.ZipFile(Path(__file__).with_name(request.param)) as archive:
         archive.extractall(tmp_path)
     return tmp_path
 
