@@ -29,13 +29,14 @@ from raysleep.analysis.cross_fitting import (
 )
 from raysleep.results.records import Trial
 from raysleep.search.promotion.finalists import leading_trials
-from raysleep.search.space.loading import resolve_space
+from raysleep.search.space.loading import load_space, resolve_space
 from raysleep.search.space.spaces import Space
 from raysleep.search.tune.scheduler import TrialScheduler
 from raysleep.search.tune.searcher import TrialSearcher
 from raysleep.training.process import dedicate_process
 
 COHORTS = (10, 20, 78)
+AUTO_STEPS = (load_space("auto").confirmations, *SEED_STEPS[1:])
 GAIN = 0.03
 KEYS = [f"augmentations.{name}.p" for name in ("mixup", "cutout", "zero_mask")]
 SPACE = {
@@ -168,11 +169,13 @@ def one_search(space: Space, world: World) -> dict[str, bool]:
     found = says_yes(chosen, lower, SEED_STEPS)
     return {
         "False Yes": says_yes(chosen, retrained[0], SEED_STEPS) > 0,
+        "False Yes, from auto's seeds": says_yes(chosen, retrained[0], AUTO_STEPS) > 0,
         "Adding seeds one by one": says_yes(chosen, retrained[0], range(2, SEED_STEPS[-1] + 1)) > 0,
         "Without cross-fitting": says_yes(dict.fromkeys(chosen, best), retrained[0], SEED_STEPS)
         > 0,
         "Without any choice": says_yes(dict.fromkeys(chosen, blind), retrained[0], SEED_STEPS) > 0,
         **{f"Finds {GAIN} by {seeds} seeds": 0 < found <= seeds for seeds in SEED_STEPS},
+        "Finds it on auto's seeds": says_yes(chosen, lower, AUTO_STEPS[:1]) > 0,
     }
 
 

@@ -71,4 +71,5 @@ start:
     optimiser.schedule: cosine
 
 trials: 48
-quick: {trials: 24, steps: 240, rungs: 3, confirmations: 3, probe.train: 4500}
+confirmations: 4  # The spread of three seeds is so uncertain that even a lead of 0.1 may be unclear.
+quick: {trials: 24, steps: 240, rungs: 3, confirmations: 4, probe.train: 4500}
