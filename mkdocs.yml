@@ -2,6 +2,7 @@ site_name: raysleep
 theme:
   name: readthedocs
   highlightjs: false  # It would be fetched from another site.
+extra_css: [manual.css]
 use_directory_urls: false  # So that the built pages also open as files.
 exclude_docs: |
   *.py

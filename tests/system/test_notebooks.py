@@ -57,3 +57,10 @@ def test_a_notebook_uses_the_public_api_alone(path):
     assert ours
     assert ours <= set(raysleep.__all__)
     assert "subprocess" not in used
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_saved_with_its_pictures_for_the_manual(path):
+    cells = nbformat.read(path, 4).cells
+    outputs = [output for cell in cells for output in cell.get("outputs", ())]
+    assert any("image/png" in output.get("data", {}) for output in outputs), "Run make notebooks."
