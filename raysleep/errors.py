@@ -15,7 +15,11 @@ class Outage(UserError):
     """A service has failed the work. The command adds how to go on, which only it knows."""
 
 
-class LeftOutWarning(UserWarning):
+class StagingWarning(UserWarning):
+    """A reason to doubt a night's stages. The command line prints it as a note."""
+
+
+class LeftOutWarning(StagingWarning):
     """One of several recordings could not be read. The command line then exits with status 2."""
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from raysleep.errors import LeftOutWarning, UserError
+from raysleep.errors import LeftOutWarning, StagingWarning, UserError
 from raysleep.ingest.signals import RecordingLike
 from raysleep.io.locations import Where
 from raysleep.models.loading import as_stager, encoder_of
@@ -113,7 +113,7 @@ def predict(
             raise UserError("\n".join(["No recording could be staged.", *refusals]))
         study.write_statistics(rows, progress)
     for caution in cautions:
-        warnings.warn(caution, stacklevel=CALLER)
+        warnings.warn(caution, StagingWarning, stacklevel=CALLER)
     for refusal in refusals:
         warnings.warn(f"Left out: {refusal}", LeftOutWarning, stacklevel=CALLER)
     if study.is_single:

@@ -1,5 +1,4 @@
 import warnings
-from pathlib import Path
 from typing import Any
 
 import typer
@@ -7,7 +6,7 @@ import typer
 import raysleep
 from raysleep.cli.flags import Flag, flags_of
 from raysleep.cli.terminal import fail, warn
-from raysleep.errors import LeftOutWarning
+from raysleep.errors import LeftOutWarning, StagingWarning
 
 
 @flags_of(
@@ -26,10 +25,10 @@ from raysleep.errors import LeftOutWarning
 def command(**arguments: Any) -> None:
     if len(arguments["recording"]) == 1:
         arguments["recording"] = arguments["recording"][0]
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+    with warnings.catch_warnings(record=True, action="always", category=StagingWarning) as caught:
         table = raysleep.predict(**arguments)
     for warning in caught:
-        if Path(warning.filename).is_relative_to(Path(raysleep.__file__).parent):  # No library's.
+        if issubclass(warning.category, StagingWarning):  # No library's.
             show = fail if warning.category is LeftOutWarning else warn
             show(str(warning.message))
     if refused := sum(warning.category is LeftOutWarning for warning in caught):

@@ -17,7 +17,7 @@ from torch import Tensor, nn
 from raysleep.components import Registry
 from raysleep.encoders.ready.adapters import CBraMod, Gssc, Yasa
 from raysleep.encoders.ready.contract import ReadyModel
-from raysleep.errors import UserError
+from raysleep.errors import StagingWarning, UserError
 from raysleep.settings import Settings
 from raysleep.stages import SAMPLE_RATE, STAGES
 
@@ -88,8 +88,8 @@ class ReadyEncoder(nn.Module):
         if found.record.checksum != record.checksum:
             raise UserError(f"{built_on}, whose weights have changed. Restore them, or fit anew.")
         if found.record.version != record.version:
-            now = found.record.version
-            warnings.warn(f"{built_on}. With version {now}, its stages may differ.", stacklevel=2)
+            caution = f"{built_on}. With version {found.record.version}, its stages may differ."
+            warnings.warn(caution, StagingWarning, stacklevel=2)
         return found
 
     def untrained(self) -> "ReadyEncoder":
