@@ -28,7 +28,7 @@ from raysleep.runtime.resources import ResourceRequest
 from raysleep.search.space.loading import parse_assignments
 from raysleep.settings import names_of, validate
 from raysleep.stages import parse_stages
-from raysleep.tracking.client import check_tracking, connect
+from raysleep.tracking.client import check_registry, check_tracking, connect
 from raysleep.tracking.model_uris import ModelLike, model_address, open_model
 from raysleep.tracking.outages import retry_on_outage
 from raysleep.training.recipe import Recipe
@@ -152,6 +152,8 @@ def evaluate(
             check_tracking(home.tracking_uri)
         elif register:
             raise UserError("--register needs MLflow. Leave out --no-mlflow.")
+        if register:
+            check_registry(home, ", or leave out --register")
         evaluator = Evaluator(pretrained, store, config)
         device = own_device(gpus_per_worker, progress.note)
 

@@ -14,7 +14,7 @@ from raysleep.io.locations import Location, Where
 from raysleep.process_state import preserved_process_state
 from raysleep.results.pretraining import Pretraining
 from raysleep.results.resuming import check_unchanged
-from raysleep.results.workspace import Workspace, check_name, claim
+from raysleep.results.workspace import Workspace, check_name
 from raysleep.runtime.resumable import ResumableRun
 from raysleep.search.budget.stopwatch import Stopwatch
 from raysleep.search.config import Changes, SearchConfig
@@ -99,9 +99,10 @@ def pretrain(
         memory = plan_memory(setup, run.workers, whole_space=False)
         stopwatch = Stopwatch.measure(setup, run.workers, whole_space=False)
         time = stopwatch.pretraining() if stopwatch else None
-        folder = encoders / (name or "…")
-        if not (resume or dry_run):
-            folder = claim(encoders, name, config.space_name)
+        if resume:
+            folder = encoders / str(name)
+        else:
+            folder = run.claim(encoders, name, config.space_name, "pretraining.json")
         rows = describe_pretraining(setup, run.workers, folder, time)
         run.progress.plan(setup.notes, rows | memory)
         if dry_run:

@@ -19,7 +19,7 @@ from raysleep.reproduction.plan import Plan
 from raysleep.reproduction.preparation import prepare
 from raysleep.reproduction.request import FILE, Request
 from raysleep.reproduction.result import Reproduction
-from raysleep.results.workspace import Workspace, claim
+from raysleep.results.workspace import Workspace
 from raysleep.runtime.resources import ResourceRequest
 from raysleep.runtime.resumable import ResumableRun
 from raysleep.tracking.client import check_tracking
@@ -124,7 +124,8 @@ def reproduce(
             return None
 
         # 3. Make the folder, or take up the earlier one.
-        place = place or claim(run.workspace.location / "reproductions", None, prepared.stem)
+        home = run.workspace.location / "reproductions"
+        place = place or run.claim(home, None, prepared.stem, FILE)
         run.begin(
             place, run.workspace.command("reproduce", request.paper, "--out", place, "--resume")
         )

@@ -8,7 +8,7 @@ from raysleep.io.locations import Where
 from raysleep.process_state import preserved_process_state
 from raysleep.results.folder import SearchFolder
 from raysleep.results.time_left import seconds_to_resume
-from raysleep.results.workspace import Workspace, check_name, claim
+from raysleep.results.workspace import Workspace, check_name
 from raysleep.runtime.resumable import ResumableRun
 from raysleep.search.active import open_search, rank_trials, write_results
 from raysleep.search.budget.fit_in import sized_to
@@ -118,7 +118,7 @@ def run_search(
         setup = run.enter_context(set_up(config, run.workspace, dry_run))
         check_resumable(earlier, setup, retry_failed)
         if setup.space.promote:
-            check_registry(run.workspace)
+            check_registry(run.workspace, ", or add --promote 0")
 
         # 2. Plan the resources and the time. A dry run ends here.
         jobs = MAX_TRIALS if size_to else setup.space.trial_count
@@ -132,9 +132,7 @@ def run_search(
                 run.workers = run.workers.for_at_most(setup.space.trial_count)
             estimate = stopwatch.search(setup.space, seconds) if stopwatch else None
         if folder is None:
-            place = (
-                searches / (name or "…") if dry_run else claim(searches, name, config.space_name)
-            )
+            place = run.claim(searches, name, config.space_name, "search.json")
             folder = SearchFolder(place, run.workspace)
         record = make_record(folder, setup, run.workers, estimate, earlier)
         time = seconds_to_resume(record, folder.trials())

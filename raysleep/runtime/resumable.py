@@ -8,7 +8,7 @@ from raysleep.errors import Outage, UserError
 from raysleep.io.locations import Location
 from raysleep.io.retries import is_disk_full
 from raysleep.progress import ProgressDisplay
-from raysleep.results.workspace import Workspace, exclusive
+from raysleep.results.workspace import Workspace, claim, exclusive
 from raysleep.runtime.embedded import check_system
 from raysleep.runtime.logs import diverted_output
 from raysleep.runtime.planning import PlannedWorkers, plan_workers
@@ -44,6 +44,14 @@ class ResumableRun(ExitStack):
         self.push(self._advise_after_outage)
         return self
 
+    def claim(self, parent: Location, name: str | None, stem: str, record: str) -> Location:
+        """A new run's folder. Until it holds the file `record`, there is nothing to resume."""
+        if self.dry_run:
+            return parent / (name or "…")
+        folder = claim(parent, name, stem)
+        self.callback(self._free_unrecorded, folder / record)
+        return folder
+
     def lock(self, folder: Location) -> None:
         """Be the folder's only driver. An earlier run's is locked before it is read."""
         if folder != self._locked:
@@ -68,6 +76,11 @@ class ResumableRun(ExitStack):
         """Have Ray running, until the command ends."""
         self.progress.phase("Starting Ray and reading the store")
         return self.enter_context(self.workers.open_pool(self.progress.note, self._advice))
+
+    def _free_unrecorded(self, record: Location) -> None:
+        if not record.exists():
+            record.parent.remove()
+            self._locked, self._advice = None, ""
 
     def _advise_after_outage(
         self, kind: object, error: BaseException | None, trace: object

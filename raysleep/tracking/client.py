@@ -118,10 +118,10 @@ def check_tracking(uri: str) -> None:
         _check_database(uri)
 
 
-def check_registry(workspace: Workspace) -> None:
+def check_registry(workspace: Workspace, alternative: str = "") -> None:
     """Refuse, before any training, a model registry that could not take the winners."""
     uri = workspace.registry_uri
-    fix = "Set MLFLOW_REGISTRY_URI to an MLflow server or a database, or add --promote 0."
+    fix = f"Set MLFLOW_REGISTRY_URI to an MLflow server or a database{alternative}."
     if scheme(uri) in ("databricks", "databricks-uc", "uc", "file"):
         raise UserError(
             f"The model registry is '{without_password(uri)}', which cannot hold raysleep's models "
