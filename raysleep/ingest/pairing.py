@@ -34,6 +34,8 @@ SNIFFED_WORKBOOK_BYTES = 2**20
 NUMBERS = re.compile(r'(?:[-+\d.,;:e"\s]|nan)+', re.I)
 MOST_CODES = 12
 """A series with more distinct values holds times or measurements."""
+OTHER_SERIES = re.compile(r"posit|art[ei]fa[ck]t|arousal|spindle|mask|qualit|reliab|auto|predict")
+"""What else a lab lists epoch by epoch, which could pass for a person's stages."""
 NUMBERED = re.compile(r"(^|(?<![a-z])[a-z]+)[-_ ]?0*(\d+)")
 """A number, with the word that says what it counts."""
 
@@ -92,8 +94,11 @@ def _only_hypnogram(signal: Path, files: Sequence[Path]) -> Path | None:
     """The one likely hypnogram beside a folder's only recording, unless it names another night."""
     if sum(map(is_recording, signal.parent.iterdir())) > 1:
         return None
-    likely = [file for file in files if _is_likely(file, {stem_of(signal).lower()})]
+    stem = stem_of(signal).lower()
+    files = [file for file in files if not OTHER_SERIES.search(file.stem.lower().replace(stem, ""))]
+    likely = [file for file in files if _is_likely(file, {stem})]
     likely = list(filter(_holds_stages, likely)) or likely
+    likely = [file for file in likely if "event" not in file.name.lower()] or likely
     if len(likely) != 1:
         return None
     return None if _name_different_nights(signal, likely[0]) else likely[0]
@@ -103,16 +108,20 @@ def _name_different_nights(*files: Path) -> bool:
     """As `P07` and `stages_P08` do, or `P07_baseline` and `P07_recovery`."""
     keys = [_key(file) for file in files]
     ids = {subject_key(found[0]) for key in keys if (found := SUBJECT_ID.match(key))}
+    numbers = {name.rpartition("-")[2] for name in ids}
+    numbers |= {key.lstrip("0") for key in keys if re.fullmatch(r"\d{2,3}", key)}
     ours, theirs = (dict(NUMBERED.findall(key)) for key in keys)
-    if len(ids) > 1 or any(theirs.get(word, number) != number for word, number in ours.items()):
+    is_renumbered = any(theirs.get(word, number) != number for word, number in ours.items())
+    if max(len(ids), len(numbers)) > 1 or is_renumbered:
         return True
     nights = [found[0].strip("-_ .") for key in keys if (found := OCCASION.search(key))]
-    if len(nights) < 2 or without_occasion(keys[0]) != without_occasion(keys[1]):
+    if len(nights) < 2 or len(set(filter(None, map(without_occasion, keys)))) > 1:
         return False
     # `night1` may be `N1`. It says nothing against a date, which has more digits.
     one, other = (re.sub(r"\D", "", night).lstrip("0") for night in nights)
     if one or other:
-        return len(one) == len(other) and one != other
+        parts = [sorted(re.findall(r"\d+", night)) for night in nights]  # A date has two orders.
+        return len(one) == len(other) and one != other and parts[0] != parts[1]
     return subject_key(nights[0]) != subject_key(nights[1])
 
 

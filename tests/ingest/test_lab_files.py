@@ -13,7 +13,7 @@ from raysleep import UserError, ingest_recordings
 from raysleep.data.store import Store
 from raysleep.ingest.signals import open_recording
 from tests.ingest.files import signal, write_edf
-from tests.ingest.readings import NIGHT, START, bouts, clock, epochs, read_stages
+from tests.ingest.readings import NIGHT, START, bouts, clock, epochs, hms, read_stages
 
 COUNT = len(NIGHT)
 OTHER = "WWW" + "2" * (COUNT - 3)
@@ -340,3 +340,97 @@ def test_a_wfdb_unit_with_a_micro_sign_is_not_taken_for_volts(tmp_path, encoding
     np.zeros(3000, "<i2").tofile(tmp_path / "r.dat")
     (tmp_path / "r.hea").write_text("r 1 100 3000\nr.dat 16 5/µV 12 0 0 0 0 C3-O1\n", encoding)
     assert open_recording(tmp_path / "r.hea").channels[0].gain == 1
+
+
+ALONGSIDE = {
+    "T": [round(36.5 + 0.1 * (n % 3), 1) for n in range(COUNT)],
+    "Temp": [round(36.5 + 0.01 * n, 2) for n in range(COUNT)],
+    "Latency": [300 + 37 * n % 90 for n in range(COUNT)],
+    "Time in stage": [30 * (n + 1 - len(NIGHT[: n + 1].rstrip(NIGHT[n]))) for n in range(COUNT)],
+    "Dur": [12 + n if n % 5 == 0 else "" for n in range(COUNT)],
+    "Duration": [12 + n if n % 5 == 0 else 0 for n in range(COUNT)],
+}
+
+
+@pytest.mark.parametrize("heading", ALONGSIDE)
+@pytest.mark.parametrize("time", ["Epoch", "Onset", "Time"])
+def test_a_heading_of_time_over_something_else_is_reported_as_unused(tmp_path, time, heading):
+    rows = [f"{TIMES[time](t)},{label},{ALONGSIDE[heading][t // 30]}" for t, label in epochs()]
+    found = read_stages(write(tmp_path / "a.csv", [f"{time},Stage,{heading}", *rows]), COUNT)
+    assert found.text == NIGHT
+    assert f"column 3 ('{heading}')" in found.said
+
+
+@pytest.mark.parametrize(("heading", "spell"), [("Time (s)", str), ("Elapsed time", hms)])
+def test_times_from_zero_beside_later_epochs_are_placed_by_the_recording(tmp_path, heading, spell):
+    rows = [f"{t // 30 + 7},{spell(t)},{label}" for t, label in epochs()]
+    file = write(tmp_path / "a.csv", [f"Epoch,{heading},Stage", *rows])
+    assert read_stages(file, COUNT + 6.4).text == "?" * 6 + NIGHT
+    assert read_stages(file, COUNT + 2).text == NIGHT + "??"  # It was cropped at lights-off.
+    with pytest.raises(UserError, match=r"begin at 0.*'Epoch' at 7.*--time-column"):
+        read_stages(file, COUNT + 8)
+    assert read_stages(file, COUNT + 8, time_column="Epoch").text == f"{'?' * 6}{NIGHT}??"
+
+
+def test_rows_that_fill_the_night_only_from_the_titles_lights_off_are_refused(tmp_path):
+    rows = ["Time (s),Stage", *(f"{onset},{label}" for onset, label in epochs())]
+    file = write(tmp_path / "a.csv", [f"Lights off: {clock(180)}", *rows])
+    with pytest.raises(UserError, match=r"lights-off, which is 180 s.*`Start time`"):
+        read_stages(file, COUNT + 6)
+    assert read_stages(file, COUNT).text == NIGHT
+    assert read_stages(file, COUNT + 6, allow_mismatch=True).text == NIGHT + "?" * 6
+    write(file, [f"Start time: {clock(180)}", *rows])
+    assert read_stages(file, COUNT + 6).text == "?" * 6 + NIGHT
+
+
+@pytest.mark.parametrize("person", ["Auto corrected", "Autoscore edited", "Manuell"])
+def test_a_sheet_that_a_person_has_corrected_is_no_machines(tmp_path, person):
+    sheets = {"Automatisch": sheet_of(OTHER), person: sheet_of(NIGHT)}
+    assert read_stages(workbook(tmp_path / "a.xlsx", **sheets), COUNT).text == NIGHT
+
+
+def test_a_second_scorers_codes_are_compared_although_they_lack_a_heading(tmp_path):
+    first, second = (sheet_of(night, "0,1,2,3,5") for night in (OTHER, NIGHT))
+    file = workbook(tmp_path / "a.xlsx", First=first, Consensus=second[1:])
+    with pytest.raises(UserError, match=r"'First'.*'Consensus'.*--sheet"):
+        read_stages(file, COUNT, scheme="rk")
+
+
+@pytest.mark.parametrize(
+    ("recording", "name", "is_paired"),
+    [
+        ("P07", "07_hypnogram", True),
+        ("P07", "08_hypnogram", False),
+        ("P07_baseline", "scoring_recovery", False),
+        ("anna_2024-03-11", "hypnogram_11-03-2024", True),
+        ("anna_2024-03-11", "hypnogram_2024-03-18", False),
+        ("P07", "P07_position", False),
+        ("P07", "artefacts", False),
+        ("P07", "P07_auto", False),
+        ("spindle_study", "spindle_study final", True),
+    ],
+)
+def test_a_list_that_is_named_as_something_else_is_not_paired(tmp_path, recording, name, is_paired):
+    record(tmp_path / f"in/{recording}.edf")
+    write(tmp_path / f"in/{name}.txt", [code for _, code in epochs("0,1,2,3,5")])
+    assert stored(tmp_path / "in", scheme="rk") == [NIGHT if is_paired else "?" * COUNT]
+
+
+def test_lists_of_events_and_positions_leave_the_only_hypnogram_alone(tmp_path):
+    record(tmp_path / "in/P07.edf")
+    write(tmp_path / "in/export.txt", [label for _, label in epochs()])
+    write(tmp_path / "in/position.txt", [str(1 + n // 10) for n in range(COUNT)])
+    write(tmp_path / "in/Flow Events.csv", [f"{t + 7},Apnea,{label}" for t, label in epochs()])
+    assert stored(tmp_path / "in") == [NIGHT]
+
+
+@pytest.mark.parametrize("spell", [lambda name: {"Description": name}, "{} (by AASM)".format])
+def test_bids_sidecars_are_merged_and_a_scheme_against_them_gets_a_note(tmp_path, spell):
+    rows = [f"{onset}\t30\t{code}" for onset, code in epochs("5,4,3,2,1")]
+    file = write(tmp_path / "sub-1/sub-1_events.tsv", ["onset\tduration\tstage", *rows])
+    levels = dict(zip("54321", map(spell, ["W", "N1", "N2", "N3", "REM"]), strict=True))
+    write(tmp_path / "events.json", [json.dumps({"stage": {"Levels": levels}})])
+    write(file.with_suffix(".json"), [json.dumps({"onset": {"Units": "s"}})])
+    found = read_stages(file, COUNT)
+    assert (found.text, "--scheme" in found.said) == (NIGHT, False)
+    assert "--scheme gives its codes other stages" in read_stages(file, COUNT, scheme="rk").said

@@ -268,7 +268,8 @@ def unknown_stages(labels: Iterable[str]) -> UserError:
     example = names[0] if names[0].isprintable() else "NAME"
     return UserError(
         f"It has unknown stages: {quoted(names, 12)}. Say what each means, as in "
-        f"--scheme '{example:.40}=N1'. Write =? for unscored, and =ignore for what is no stage."
+        f"--scheme '{example:.40}=STAGE'. A STAGE is W, N1, N2, N3, REM, ? for unscored, or "
+        "ignore for what is no stage."
     )
 
 

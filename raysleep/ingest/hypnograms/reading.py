@@ -10,7 +10,7 @@ from raysleep.errors import UserError
 from raysleep.ingest.files import head_of, naming
 from raysleep.ingest.hypnograms.alignment import Hypnogram, align
 from raysleep.ingest.hypnograms.formats import read_scoring, stage_sheets
-from raysleep.ingest.hypnograms.labels import Vocabulary
+from raysleep.ingest.hypnograms.labels import Vocabulary, code_of
 from raysleep.ingest.hypnograms.scoring import (
     AutomaticStages,
     HypnogramOptions,
@@ -160,8 +160,13 @@ class _Reader:
         return dataclasses.replace(chosen, unused=(*chosen.unused, *unread))
 
     def _align(self, scoring: Scoring, source: str = "") -> Hypnogram:
-        scoring = dataclasses.replace(scoring, description=source + scoring.description)
-        return align(scoring, self.recording, self._vocabulary(scoring.scheme), self.options)
+        vocabulary, notes = self._vocabulary(scoring.scheme), scoring.notes
+        own, codes = Vocabulary.of(scoring.scheme).codes, {code_of(e.label) for e in scoring.events}
+        if any(vocabulary.codes.get(code) != stage for code, stage in own.items() if code in codes):
+            notes += ("--scheme gives its codes other stages than the file itself does",)
+        description = source + scoring.description
+        scoring = dataclasses.replace(scoring, description=description, notes=notes)
+        return align(scoring, self.recording, vocabulary, self.options)
 
     def _vocabulary(self, own_scheme: str | None = None) -> Vocabulary:
         """The user's scheme comes first, then the format's own, and then the cohort's."""

@@ -73,8 +73,10 @@ def stage_sheets(sheets: dict[str, list[Row]], context: ReaderContext) -> dict[s
     names = [name for name in sheets if sizes[name] and read_heading(name).role != "automatic"]
     names = names or list(sheets)
     large = [name for name in names if sizes[name] >= max(sizes[other] for other in names) / 2]
+    # A second scorer's codes may lack a heading, and then only their number of rows tells.
+    as_long = [name for name in names if abs(len(sheets[name]) - len(sheets[large[0]])) <= 2]
     small = [name for name in names if _has_bouts(sheets[name])]
-    return {name: sizes[name] for name in (*large, *small)}
+    return {name: sizes[name] for name in (*large, *as_long, *small)}
 
 
 def _has_bouts(rows: list[Row]) -> bool:

@@ -140,20 +140,18 @@ def _parse(text: str) -> Any:
 def bids_levels(events: Path) -> str | None:
     """The scheme that a BIDS table's sidecar spells out, if it does. It may lie in a parent."""
     # A sidecar applies if the table's name has all of its entities. The nearest and fullest wins.
-    entities, sidecar = set(events.stem.split("_")), None
+    entities, columns = set(events.stem.split("_")), {}
     for folder in reversed(events.parents[:4]):
         for file in sorted(folder.glob("*events.json"), key=lambda file: len(file.name)):
             if set(file.stem.split("_")) <= entities:
-                sidecar = file
-    columns = _parse(read_text(sidecar, MAX_BYTES)) if sidecar else None
-    if not isinstance(columns, dict):
-        return None
+                sidecar = _parse(read_text(file, MAX_BYTES))
+                columns |= sidecar if isinstance(sidecar, dict) else {}
     schemes = set()
     for column in columns.values():
         levels = column.get("Levels") if isinstance(column, dict) else None
         if not isinstance(levels, dict):
             continue
-        stages = {code_of(key): stage_named(str(name)) for key, name in levels.items()}
+        stages = {code_of(key): _stage_of_level(level) for key, level in levels.items()}
         pairs = [
             f"{code}={stage_name(stage)}"
             for code, stage in stages.items()
@@ -162,3 +160,9 @@ def bids_levels(events: Path) -> str | None:
         if pairs:
             schemes.add(",".join(pairs))
     return schemes.pop() if len(schemes) == 1 else None
+
+
+def _stage_of_level(level: Any) -> int | None:
+    """A level is its description, or an object with one. A gloss may follow, as in `N3 (SWS)`."""
+    text = str(level.get("Description") if isinstance(level, dict) else level)
+    return stage_named(text.partition(" (")[0])

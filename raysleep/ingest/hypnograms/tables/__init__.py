@@ -17,7 +17,7 @@ from raysleep.ingest.hypnograms.scoring import (
     Scoring,
     from_list,
 )
-from raysleep.ingest.hypnograms.tables.choice import choose_timing
+from raysleep.ingest.hypnograms.tables.choice import beside_later_epochs, choose_timing
 from raysleep.ingest.hypnograms.tables.layout import Column, Table, split_table
 from raysleep.ingest.hypnograms.tables.stage_column import choose_stage_column
 from raysleep.ingest.hypnograms.tables.time_columns import TimeColumn, find_time_columns, join_times
@@ -62,6 +62,8 @@ def read_table(rows: Sequence[Row], context: ReaderContext, page: float | None =
         timing = _wanted_timing(table, columns, options.time_column, context)
     else:
         timing = choose_timing(columns, list(compress(stages.cells, is_stage)), context)
+        if timing and not (title.starts or title.delay):
+            timing = beside_later_epochs(timing, columns, context)
     if timing is None:
         scoring = _as_list(table, title, stages, context)
     else:
@@ -72,7 +74,7 @@ def read_table(rows: Sequence[Row], context: ReaderContext, page: float | None =
         repeated = [c for c in columns if c.role == "onset" and c.is_clock and c.is_constant]
         if repeated and not title.starts:
             title.starts["start"] = next(filter(None, repeated[0].times))
-        scoring = start_by_title(scoring, title, context.timebase)
+        scoring = start_by_title(scoring, title, context)
 
     used = [column.column for column in timing.used] if timing else []
     unused = [c.full_name for c in others if c not in used and c.role not in UNREPORTED]

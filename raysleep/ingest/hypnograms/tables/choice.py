@@ -32,14 +32,14 @@ from raysleep.ingest.hypnograms.tables.timing import (
     offset_of,
     with_lengths,
 )
-from raysleep.ingest.hypnograms.tables.units import scale_of_durations
+from raysleep.ingest.hypnograms.tables.units import could_be_onsets, scale_of_durations
 
 
 def choose_timing(
     columns: Sequence[TimeColumn], labels: Sequence[str], context: ReaderContext
 ) -> Timing | None:
     """The rows' times, or None for a plain list. `labels` are those of the rows that are stages."""
-    starts = _possible_onsets(columns, labels)
+    starts = _possible_onsets(columns, labels, context)
     if not starts:
         return _without_onsets(columns, labels, context)
     clocks = [column for column in starts if column.is_clock and column.sense != "elapsed"]
@@ -63,10 +63,35 @@ def choose_timing(
     return timing
 
 
-def _possible_onsets(columns: Sequence[TimeColumn], labels: Sequence[str]) -> list[TimeColumn]:
+def beside_later_epochs(
+    timing: Timing, columns: Sequence[TimeColumn], context: ReaderContext
+) -> Timing:
+    """Times from 0 beside epochs that begin later may count from lights-off, or from a crop."""
+    times, timebase = timing.used[0], context.timebase
+    epochs = next((c for c in columns if c.role == "epoch" and c.is_counter), None)
+    if epochs is None or epochs.staged[0] <= 1 or times.staged[0] or not times.keeps_step(epochs):
+        return timing
+    if timing.origin.kind not in ("start", "either") or offset_of(timing, context):
+        return timing
+    numbered = from_onsets(epochs, context)
+    if timebase.ends_at(len(epochs.staged) * context.page) or not timebase.holds(0, numbered.last):
+        return timing
+    if timebase.ends_at(numbered.last):
+        return numbered
+    raise UserError(
+        f"Its times in {times.name} begin at 0, and its epochs in {epochs.name} at "
+        f"{epochs.staged[0]:g}. Choose the column that counts from the recording's start with "
+        "--time-column."
+    )
+
+
+def _possible_onsets(
+    columns: Sequence[TimeColumn], labels: Sequence[str], context: ReaderContext
+) -> list[TimeColumn]:
     """The columns that are headed as onsets or that look like them, without the measurements."""
+    rising = [column for column in columns if could_be_onsets(column, context)]
     headed = [c for c in columns if c.role in ("onset", "epoch") and not c.is_constant]
-    unnamed = [c for c in columns if c.role is None and c.looks_like_time and not c.is_counter]
+    unnamed = [column for column in rising if column.role is None and not column.is_counter]
     unnamed = [c for c in unnamed if not any(c.ends(other) for other in (*headed, *unnamed))]
     # Plain numbers under no more than a unit, such as `Min`, may be anything.
     bare = [c for c in headed if c.column.heading.is_bare_unit and c.form == "number"]
@@ -76,9 +101,11 @@ def _possible_onsets(columns: Sequence[TimeColumn], labels: Sequence[str]) -> li
     known += [column for column in unnamed if column.form == "clock"]
     if known:
         doubtful = [c for c in (*bare, *unnamed) if c is not known[0] and c.form != "short"]
-        measured = [column for column in doubtful if not column.keeps_step(known[0])]
+        measured = [c for c in doubtful if c not in rising or not c.keeps_step(known[0])]
+        if any(column in rising for column in known):  # `T` or `Latency` may head anything.
+            measured += [c for c in known if c.form == "number" and c not in rising]
     else:
-        measured = [column for column in bare if not column.looks_like_time]
+        measured = [column for column in bare if column not in rising]
         coarse = [c for c in bare if c.unit in (60, HOUR) and not (c.staged % 1).any()]
         if len(bare) > 1 and measured and len({*measured, *coarse}) == len(bare):
             raise _unrecognised(bare)  # One time may be split over `Min` and `Sec`.
@@ -200,7 +227,7 @@ def _without_onsets(
     counters = [column for column in columns if column.role is None and column.is_counter]
     counter = epochs or max(counters, key=lambda column: column.staged[0], default=None)
     durations = durations or next((c for c in columns if _could_last(c, labels, context)), None)
-    if durations is None:
+    if durations is None or (epochs and len(durations.staged) < len(labels)):
         return from_onsets(counter, context) if counter else None
     timing, adds_up = from_durations(durations, context), scale_of_durations(durations, context)
     if counter and _is_one_page(durations):

@@ -22,7 +22,8 @@ WORDS = {
     "fase etapa state hypno hypnogram hypnogramm hypnogramme score scoring",
     "event": "event events trial description descriptions annotation annotations label labels "
     "value values class type name code marker text ereignis",
-    "automatic": "ai auto automatic machine predicted prediction pred cast model algorithm",
+    "automatic": "ai auto automatic automatisch automatique automatico machine predicted "
+    "prediction pred cast model algorithm",
     "irrelevant": "comment comments note notes remark remarks channel channels location position "
     "subject patient participant id file scorer rater artefact artifact flag quality confidence "
     "probability proba p arousal arousals",
@@ -30,6 +31,7 @@ WORDS = {
     "relative rel local utc unix posix hh mm ss hhmmss x xx xxx f ff fff sss ssss am pm",
 }
 ROLES = {word: role for role, words in WORDS.items() for word in words.split()}
+REVIEWED = {"corrected", "edited", "reviewed", "review", "revised", "manual", "korrigiert"}
 ELAPSED = {"elapsed", "relative", "rel", "since", "latency"}
 CLOCK = {"clock", "uhrzeit", "datetime", "absolute", "local", "utc"}
 _UNITS: dict[str, Unit] = {**SECONDS, "sample": SAMPLES, "samples": SAMPLES}
@@ -84,7 +86,8 @@ def has_unknown_words(text: str) -> bool:
 
 
 def _role(words: list[str], roles: set[str | None]) -> str | None:
-    if "automatic" in roles and roles <= {"automatic", "stage", "event", "filler", None}:
+    is_automatic = "automatic" in roles and not REVIEWED & set(words)
+    if is_automatic and roles <= {"automatic", "stage", "event", "filler", None}:
         return "automatic"
     # `Response time` and `apnea duration` have other words, so their values must speak for them.
     if not roles & {None, "irrelevant"}:

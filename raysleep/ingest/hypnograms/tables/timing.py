@@ -18,6 +18,7 @@ from raysleep.ingest.hypnograms.tables.units import (
     scale_of_onsets,
     scales,
 )
+from raysleep.stages import EPOCH_SECONDS
 
 Readings = dict[str, np.ndarray]
 """Ways to take each row's seconds from a column, by their descriptions. The likeliest is first."""
@@ -119,7 +120,7 @@ def with_lengths(timing: Timing, columns: Sequence[TimeColumn], context: ReaderC
             completed = replace(timing, duration=lengths, description=description, used=used)
             if _are_lengths(lengths[rows], rows, timing.onset, rank == 0 and not column.role):
                 proven.append(completed)
-            elif column.role is not None:
+            elif column.role is not None and not _are_of_events(column, rows, timing.onset):
                 headed.append(completed)
     if not proven and not headed:
         return timing
@@ -142,6 +143,14 @@ def _are_lengths(
         return bool(tiled >= 0.8 and lengths[-1] < lengths[0] + SLACK)
     # Bouts may have gaps between them, and are still whole pages.
     return bool(tiled >= 0.6 or (may_have_gaps and is_multiple(lengths, 10, 0.01).all()))
+
+
+def _are_of_events(column: TimeColumn, rows: np.ndarray, onset: np.ndarray) -> bool:
+    """With a row for each epoch, durations that vary are those of the events beside the stages."""
+    steps = np.diff(onset[rows])
+    if column.role != "duration" or not is_regular(steps) or steps[0] > EPOCH_SECONDS + SLACK:
+        return False
+    return bool(np.ptp(np.nan_to_num(column.values[rows[:-1]])) > 0)
 
 
 def as_durations(timing: Timing, column: TimeColumn, context: ReaderContext) -> Readings:

@@ -5,15 +5,25 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from raysleep.errors import UserError
 from raysleep.ingest.hypnograms.labels import plain
-from raysleep.ingest.hypnograms.scoring import DAY, FROM_START, SLACK, Origin, Scoring, Timebase
+from raysleep.ingest.hypnograms.scoring import (
+    DAY,
+    FROM_START,
+    SLACK,
+    Origin,
+    ReaderContext,
+    Scoring,
+)
 from raysleep.ingest.hypnograms.tables.headings import read_heading
 from raysleep.ingest.hypnograms.tables.times import Time, is_unix_time, parse_time
 from raysleep.ingest.rows import Row
 
 START = re.compile(r"start|begin|debut|origtime|firstepoch|offset|onset$|^t$")
 NO_START = re.compile(r"utcoffset|zone|dcoffset|(?:sleep|rem)onset|latency")
+LIGHTS = re.compile(r"(?:lights?|licht)(?:(?P<on>on|an)|off|out|aus)")
 OF_THE_SCORING = re.compile(r"scor|stag|hypno|analy|epoch")
 PAGE = re.compile(
     r"(?:rate|freq|(?:epoche?n?|page|window)(?:length|len|duration|dur|size|lange|dauer)?)"
@@ -29,6 +39,7 @@ class Title:
 
     Attributes:
         starts: Times of day, by their keys.
+        lights: The times of day of lights `off` and `on`.
         delay: Seconds from the recording's start to the first epoch, if that is what a bare
             number means.
         page: The seconds that a row stands for.
@@ -38,6 +49,7 @@ class Title:
     """
 
     starts: dict[str, Time] = dataclasses.field(default_factory=dict)
+    lights: dict[str, float] = dataclasses.field(default_factory=dict)
     delay: Time | None = None
     page: float | None = None
     ends: bool = False
@@ -72,6 +84,8 @@ def _read_line(title: Title, name: str, value: str) -> None:
             title.starts[key] = time
         elif not re.search(r"end|stop|export|creat|print|duration|length|scoringtime", key):
             title.unused.append(f"the title's time {name.strip()[:40]!r}")
+        if lights := LIGHTS.match(key):
+            title.lights["on" if lights["on"] else "off"] = time.value
     elif PAGE.fullmatch(key):
         if 1 <= time.value <= 60 and key not in ("epochs", "epochen", "pages"):
             title.page = time.value
@@ -85,7 +99,7 @@ def _read_line(title: Title, name: str, value: str) -> None:
             title.delay = time
 
 
-def start_by_title(scoring: Scoring, title: Title, timebase: Timebase) -> Scoring:
+def start_by_title(scoring: Scoring, title: Title, context: ReaderContext) -> Scoring:
     """Let a scoring's elapsed times count from the start that its title gives."""
     if scoring.origin != FROM_START:
         return scoring
@@ -99,11 +113,14 @@ def start_by_title(scoring: Scoring, title: Title, timebase: Timebase) -> Scorin
         origin = Origin("both", start.value, window=60 if start.form == "short" else 0)
         timed = scoring.timed or title.page is not None
         return dataclasses.replace(scoring, origin=origin, description=description, timed=timed)
-    if title.delay is None or min(event.onset for event in scoring.events) > SLACK:
+    if min(event.onset for event in scoring.events) > SLACK:
+        return scoring
+    if title.delay is None:
+        _check_lights(title.lights, scoring, context)
         return scoring
     delay = title.delay.value
     last = max(event.onset + (event.duration or 0) for event in scoring.events)
-    if title.delay.form == "number" and not timebase.ends_at(last + delay):
+    if title.delay.form == "number" and not context.timebase.ends_at(last + delay):
         raise UserError(
             f"It states a start of {delay:g} without a unit, and as seconds that does not make it "
             f"end with the recording. Write `{delay:g} s`, or ignore it with --time-column none."
@@ -113,3 +130,18 @@ def start_by_title(scoring: Scoring, title: Title, timebase: Timebase) -> Scorin
     return dataclasses.replace(
         scoring, events=events, description=description, notes=(*scoring.notes, note)
     )
+
+
+def _check_lights(lights: dict[str, float], scoring: Scoring, context: ReaderContext) -> None:
+    """Refuse rows from 0 that end as the night does only if they begin at lights-off."""
+    timebase = context.timebase
+    if "off" not in lights or timebase.clock is None or context.options.allow_mismatch:
+        return
+    off, *on = ((lights[key] - timebase.clock) % DAY for key in ("off", "on") if key in lights)
+    last = max(event.onset + (event.duration or context.page) for event in scoring.events)
+    gaps = np.array([timebase.duration, *on]) - last
+    if np.abs(gaps - off).min() < context.page <= min(off, np.abs(gaps).min()):
+        raise UserError(
+            f"It may count from lights-off, which is {off:,.0f} s into the recording. If it does, "
+            "call that line of its title `Start time`. If not, add --allow-mismatch."
+        )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raysleep.errors import UserError
-from raysleep.ingest.hypnograms.grids import is_multiple, share_on_grid, snapped
+from raysleep.ingest.hypnograms.grids import PAGES, is_multiple, share_on_grid, snapped
 from raysleep.ingest.hypnograms.scoring import DAY, HOUR, Origin, ReaderContext, Timebase
 from raysleep.ingest.hypnograms.tables.headings import EPOCHS, SAMPLES, Unit
 from raysleep.ingest.hypnograms.tables.time_columns import TimeColumn
@@ -61,6 +61,18 @@ def scale_of_onsets(column: TimeColumn, context: ReaderContext) -> Scale:
     if column.unit is not None:
         raise UserError(f"The samples in {column.name} fit none of the recording's rates.")
     return usual
+
+
+def could_be_onsets(column: TimeColumn, context: ReaderContext) -> bool:
+    """Whether it rises as time does. Even steps must be a page in some unit, unlike a drift."""
+    steps = np.diff(column.staged)
+    if column.form != "number" or len(steps) < 3 or not column.looks_like_time:
+        return column.looks_like_time
+    step = np.median(steps)
+    if np.isclose(steps, step, 0.02, 0).mean() < 0.75:
+        return True
+    lengths = [[abs(step) * scale.seconds] for scale in scales(column.unit, context)]
+    return bool(np.isclose(lengths, [*PAGES, 60, context.page], 0.05, 0).any())
 
 
 def scale_of_durations(column: TimeColumn, context: ReaderContext) -> Scale | None:
