@@ -17,7 +17,7 @@ from raysleep.evaluation.record import Evaluation
 from raysleep.evaluation.result import EvaluationResult
 from raysleep.evaluation.running import run_together
 from raysleep.evaluation.supervised import SYSTEMS, System
-from raysleep.io.locations import Location, Where
+from raysleep.io.locations import Location, Where, all_or_nothing
 from raysleep.models.loading import encoder_of
 from raysleep.process_state import preserved_process_state
 from raysleep.progress import ProgressDisplay
@@ -164,7 +164,8 @@ def evaluate(
         if pretrain_per_fold:
             pretrainer = _fold_pretrainer(evaluator, folder, gpus_per_worker, device, progress)
         run_together([evaluator], device, progress, pretrainer)
-        record = evaluator.save(folder, model_address(model))
+        with all_or_nothing(folder):
+            record = evaluator.save(folder, model_address(model))
         model_uri = _record(folder, record, home, register, progress) if mlflow else None
     return EvaluationResult(folder, record, model_uri)
 

@@ -11,7 +11,7 @@ from raysleep.data.splits import stage_counts
 from raysleep.data.store import Store
 from raysleep.encoders.ready import load_ready
 from raysleep.errors import UserError
-from raysleep.io.locations import Location, Where, check_output_folder
+from raysleep.io.locations import Location, Where, all_or_nothing, check_output_folder
 from raysleep.models.loading import encoder_of
 from raysleep.process_state import preserved_process_state
 from raysleep.progress import ProgressDisplay
@@ -111,7 +111,8 @@ def fit(
         folder = claim(Workspace.find(workspace).location / "stagers", None, "fit")
     else:
         folder = Location.of(out)
-    save_stager(stager, report, folder)
+    with all_or_nothing(folder):
+        save_stager(stager, report, folder)
     return FittedStager(folder, report)
 
 

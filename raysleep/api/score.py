@@ -4,7 +4,7 @@ from raysleep.data.combined import Stores, open_stores
 from raysleep.data.provenance import NAMESAKES, choice_cautions, known_subjects
 from raysleep.data.store import Store
 from raysleep.errors import UserError
-from raysleep.io.locations import Location, Where, check_output_folder
+from raysleep.io.locations import Location, Where, all_or_nothing, check_output_folder
 from raysleep.models.loading import as_stager
 from raysleep.models.ready_stager import cohort_cautions
 from raysleep.models.staged_night import model_cautions
@@ -96,7 +96,8 @@ def score(
         tuple(cautions),
         store.manifest.simulated,
     )
-    write_scorecard(card, model_address(model), str(store.location))
+    with all_or_nothing(card.folder):
+        write_scorecard(card, model_address(model), str(store.location))
     return card
 
 

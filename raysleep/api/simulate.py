@@ -2,7 +2,7 @@
 
 from raysleep.data import simulate as simulator
 from raysleep.ingest.simulated import write_edf_files
-from raysleep.io.locations import Location, Where
+from raysleep.io.locations import Location, Where, all_or_nothing
 
 
 def simulate(
@@ -38,8 +38,9 @@ def simulate(
     place = Location.of(out)
     cohort = simulator.simulated_nights(subjects, nights, hours, channels, seed, varied)
     simulator.check_empty(place)
-    if edf:
-        write_edf_files(place, cohort)
-    else:
-        simulator.write_store(place, cohort, channels)
+    with all_or_nothing(place):
+        if edf:
+            write_edf_files(place, cohort)
+        else:
+            simulator.write_store(place, cohort, channels)
     return str(place)

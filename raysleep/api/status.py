@@ -63,7 +63,7 @@ def _row(folder: SearchFolder) -> dict[str, object]:
     standings = leaderboard(trials)
     unfinished = state in ("running", "interrupted")
     return {
-        "search": record.name,
+        "search": folder.location.name,
         "space": record.space_name,
         "state": state,
         "ended": sum(trial.status != "running" for trial in trials),

@@ -1,5 +1,6 @@
 """The command line. Each command is a thin module that imports what it needs only when run."""
 
+import errno
 import importlib
 import io
 import sys
@@ -22,6 +23,7 @@ COMMANDS = {
     "Models": ("fit", "evaluate", "predict", "score", "export"),
     "Results": ("status", "report", "ui"),
 }
+UNUSABLE_PLACE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST)
 
 
 class _Command(TyperCommand):
@@ -78,11 +80,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except TrainingFailure as error:
         fail(f"Training failed: {str(error).rstrip('.')}. The ray.log in its folder has more.")
         sys.exit(1)
-    except (PermissionError, NotADirectoryError, FileExistsError) as error:
-        fail(f"Cannot use {error.filename}: {error.strerror}. Choose another place.")
-        sys.exit(2)
-    except OSError as error:
-        if not is_disk_full(error):
+    except Exception as error:  # SQLite and Arrow have their own classes for a full disk.
+        place = getattr(error, "filename", None) or "the output or the workspace"
+        if is_disk_full(error):
+            fail(f"The disk is full, at {place}. Free some space.")
+        elif isinstance(error, OSError) and error.errno in UNUSABLE_PLACE:
+            fail(f"Cannot use {place}: {error.strerror}. Choose another place.")
+        else:
             raise
-        fail(f"The disk is full, at {error.filename or 'the output'}. Free some space.")
         sys.exit(2)

@@ -3,8 +3,8 @@
 import os
 import re
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path, PurePath
@@ -76,6 +76,14 @@ class Location:
         return not URI.match(self.uri)
 
     @property
+    def is_read_only(self) -> bool:
+        """Whether it, or the folder in which it would be made, certainly cannot be written."""
+        if not self.is_local:
+            return False
+        nearest = next(p for p in (Path(self.uri), *Path(self.uri).parents) if p.exists())
+        return not os.access(nearest, os.W_OK)
+
+    @property
     def filesystem(self) -> fs.FileSystem:
         return fs.LocalFileSystem() if self.is_local else self._bucket()[0]
 
@@ -131,10 +139,11 @@ class Location:
             partial.write_bytes(content)
             partial.replace(target)
         except OSError as error:
-            error.filename = error.filename or str(target)
+            error.filename = str(target)
             raise
         finally:
-            partial.unlink(missing_ok=True)
+            with suppress(OSError):
+                partial.unlink()
 
     def copy_to(self, target: "Location") -> None:
         """Copy this file or folder, to any file system."""
@@ -186,8 +195,23 @@ def check_output_folder(
     """
     if folder.exists() and not folder.is_folder():
         raise UserError(f"{folder} is a file. Give --out a new or empty folder.")
+    if folder.is_read_only:
+        raise UserError(f"{folder} cannot be written. Give --out another folder.")
     names = set(folder.names())
     if names and not is_earlier(names):
         raise UserError(f"{folder} already holds something. Give --out a new or empty folder.")
     if names and not force:
         raise UserError(f"{folder} {in_use}")
+
+
+@contextmanager
+def all_or_nothing(folder: Location) -> Iterator[None]:
+    """Remove what a failed command has added to its folder, so that it can be run again."""
+    before = set(folder.names())
+    try:
+        yield
+    except BaseException:
+        with suppress(OSError):
+            for name in set(folder.names()) - before:
+                (folder / name).remove()
+        raise

@@ -86,7 +86,11 @@ class SearchRecord(Settings):
         endings = ["/".join(self.store.split("/")[-parts:]) for parts in (1, 2, 3)]
         places = [Location(self.store)]
         places += [home / ending for home in (workspace, workspace.parent) for ending in endings]
-        return next((str(one) for one in places if (one / "manifest.json").exists()), self.store)
+        stores = [one for one in places if (one / "manifest.json").exists()]
+        same = [
+            one for one in stores if self.fingerprint.encode() in (one / "manifest.json").read()
+        ]
+        return str([*same, *stores, self.store][0])
 
 
 class Trial(Settings):

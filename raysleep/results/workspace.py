@@ -62,6 +62,10 @@ class Workspace:
     def registry_uri(self) -> str:
         return os.environ.get("MLFLOW_REGISTRY_URI") or self.tracking_uri
 
+    def model_of(self, run_id: str) -> Location:
+        """Where its own MLflow store keeps a run's model, wherever the workspace has moved to."""
+        return self.location / "artifacts" / run_id / "artifacts" / "model"
+
     def command(self, *words: object) -> str:
         """A raysleep command on this workspace, ready to paste into a shell."""
         if self != Workspace.find() or "RAYSLEEP_HOME" in os.environ:
@@ -69,8 +73,8 @@ class Workspace:
         return shlex.join(["raysleep", *map(str, words)])
 
     def lock(self, purpose: str) -> AbstractContextManager[object]:
-        """Keep other processes out of one step. An object store has no locks."""
-        if not self.location.is_local:
+        """Keep other processes out of one step. An object store has no locks, nor has a reader."""
+        if not self.location.is_local or self.location.is_read_only:
             return nullcontext()
         _make_folder(self.location / ".locks")
         return FileLock((self.location / ".locks" / purpose).path)

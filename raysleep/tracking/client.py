@@ -5,11 +5,12 @@ import os
 import re
 import sqlite3
 import tempfile
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 from unittest.mock import patch
+from urllib.parse import unquote
 
 from raysleep.errors import UserError
 from raysleep.io.locations import Location
@@ -56,6 +57,7 @@ def connect(workspace: Workspace) -> Tracker:
         is_own = database.is_local and uri == sqlite_uri(database)
         if is_own and not database.exists():
             database.write(_new_database(_artifact_root(workspace)))
+        _check_sqlite(uri)
         client, name = MlflowClient(uri, workspace.registry_uri), _experiment_name(uri)
         experiment = client.get_experiment_by_name(name)
         if experiment is None:
@@ -82,7 +84,7 @@ def _follow_move(database: Location, old: str, new: str) -> None:
 
     MLflow stores absolute paths, and has no call that changes them.
     """
-    if not old.endswith("/artifacts") or not os.access(database.path, os.W_OK):
+    if not old.endswith("/artifacts") or database.is_read_only:
         return
     with closing(sqlite3.connect(database.path, timeout=60)) as connection, connection:
         for table, column in ARTIFACT_COLUMNS:
@@ -114,7 +116,9 @@ def check_tracking(uri: str) -> None:
         )
     if is_server(uri):
         _check_server(uri)
-    elif scheme(uri) != "sqlite":
+    elif scheme(uri) == "sqlite":
+        _check_sqlite(uri)
+    else:
         _check_database(uri)
 
 
@@ -178,6 +182,21 @@ def _check_server(uri: str) -> None:
                 "or install the MLflow plugin that serves it."
             )
         raise UserError(message) from None
+
+
+def _check_sqlite(uri: str) -> None:
+    """Refuse a file that is cut off, as after an interrupted copy."""
+    file = Path(unquote(uri.removeprefix("sqlite:///")))
+    if scheme(uri) != "sqlite" or not file.is_file():
+        return
+    try:
+        with closing(sqlite3.connect(file)) as connection, suppress(sqlite3.OperationalError):
+            connection.execute("SELECT count(*) FROM sqlite_master")  # It may merely be locked.
+    except sqlite3.DatabaseError as error:
+        raise UserError(
+            f"{file} is damaged: {error}. Restore it from a copy. Or remove it, and let "
+            "`raysleep promote` register each search's models anew."
+        ) from None
 
 
 def _check_database(uri: str) -> None:

@@ -59,7 +59,7 @@ def log_stager(
 def _finish(
     run: MlflowRun, folder: Location, params: Mapping[str, Any], results: Mapping[str, float]
 ) -> MlflowRun:
-    if not run.is_finished:
+    if not (run.is_finished and run.client.list_artifacts(run.id, "model")):
         card = read_stager_card(folder / "model")
         run.log_params({**card.encoder.recipe.model_dump(mode="json"), **params})
         run.log_results(results)

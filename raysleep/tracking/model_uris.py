@@ -79,6 +79,9 @@ def download(uri: str, workspace: Workspace, target: str) -> str:
         version = (client.get_model_version_by_alias if by_alias else client.get_model_version)(
             name, which
         )
+        own = workspace.model_of(str(version.run_id))
+        if own.is_local and own.exists():  # A read-only database may still name the old place.
+            return own.path
         return str(client.download_artifacts(str(version.run_id), "model", target))
     except (MlflowException, OSError) as error:
         where = without_password(address) if is_server(address) else workspace.location

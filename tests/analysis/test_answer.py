@@ -118,8 +118,15 @@ def test_the_answer_counts_earlier_looks_at_the_same_test_subjects(search):
         folder.copy_to(folder.parent / name)
         record = search.record.model_copy(update={"created": "2000", **changes})
         SearchFolder(folder.parent / name, search.folder.workspace).save_record(record)
-    warning = answer(raysleep.load_search(folder.path)).warnings[-1]
-    assert f"scored these test subjects {before + 1} other time" in warning
+    warnings = " ".join(answer(raysleep.load_search(folder.path)).warnings)
+    assert f"scored these test subjects {before + 1} other time" in warnings
+
+
+def test_a_search_in_another_workspace_says_that_its_models_are_not_registered_there(search):
+    assert f"may name another. Use {search.model}, or" in answer(search).warnings[-1]
+    model = search.folder.workspace.model_of(search.summary.stager.run_id)
+    (model / "MLmodel").write(b"")
+    assert "may name another" not in " ".join(answer(search).warnings)
 
 
 def test_seed_noise_is_the_pooled_deviation_of_repeats_and_is_drawn(tmp_path):

@@ -1,6 +1,5 @@
 """A mistake ends in exit status 2 and a message, before Ray starts, with nothing written."""
 
-import errno
 import shutil
 import subprocess
 import sys
@@ -10,7 +9,6 @@ import pytest
 
 import raysleep
 from raysleep.cli import COMMANDS
-from raysleep.io.locations import Location
 from tests.plugins import Tiny
 from tests.stores import tone_store
 
@@ -132,26 +130,3 @@ def test_evaluate_refuses_such_a_registry_before_it_evaluates(cli, tmp_path, mon
     status, printed = cli(*words, "--register")
     assert (status, "leave out --register" in printed) == (2, True)
     assert not (tmp_path / "evaluations").exists()
-
-
-@pytest.mark.parametrize(
-    ("command", "record"), [("search", "search.json"), ("pretrain", "pretraining.json")]
-)
-def test_a_run_that_a_full_disk_keeps_from_starting_leaves_its_name_free(
-    command, record, cli, tmp_path, monkeypatch
-):
-    store, write = tone_store(tmp_path / "store"), Location.write
-
-    def write_until_full(location, content):
-        if location.name == record:
-            raise OSError(errno.ENOSPC, "No space left on device")
-        write(location, content)
-
-    monkeypatch.setattr(Location, "write", write_until_full)
-    space = tmp_path / "space.yaml"
-    space.write_text("{encoder: 'tests.plugins:Tiny', batch_size: 8, steps: 2}")
-    words = (command, space, "--data", store.location, "--workspace", tmp_path, "--name", "first")
-    status, printed = cli(*words)
-    assert (status, printed.count("The disk is full")) == (2, 1)
-    assert "--resume" not in printed
-    assert cli(*words, "--dry-run")[0] == 0

@@ -39,3 +39,11 @@ def test_a_store_that_moved_with_its_workspace_is_found(tmp_path, store):
     assert record.store_in(workspace) == record.store
     (Location.of(tmp_path / store) / "manifest.json").write(b"{}")
     assert record.store_in(workspace) == str(tmp_path / store)
+
+
+def test_of_two_copies_of_a_store_the_unchanged_one_is_taken(tmp_path):
+    original, copy = Location.of(tmp_path / "old/nights"), Location.of(tmp_path / "nights")
+    record = write_search(tmp_path / "s", {}, [], store=str(original), fingerprint="abc").record()
+    (original / "manifest.json").write(b'{"fingerprint": "def"}')
+    (copy / "manifest.json").write(b'{"fingerprint": "abc"}')
+    assert record.store_in(Location.of(tmp_path / "results")) == str(copy)

@@ -43,7 +43,7 @@ def test_the_terminal_is_calm_and_shows_both_baselines(searched):
         assert text in searched.output
     assert not [
         word
-        for word in ("WARNING", "INFO", "pid=", "Traceback", "Warning")
+        for word in ("WARNING", "INFO", "pid=", "Traceback", "Warning", "MLflow lacks")
         if word in searched.output
     ]
     assert "Dataset" in (searched.folder.location / "ray.log").read().decode()

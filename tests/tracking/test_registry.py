@@ -110,3 +110,22 @@ def test_a_stager_outranks_every_probe_and_its_pyfunc_is_the_whole_stager(
     signal = next(store.nights()).signal
     found = mlflow.pyfunc.load_model(package).predict(signal)
     np.testing.assert_array_equal(found, stage_epochs(stager, signal))
+
+
+def test_a_model_is_found_in_a_read_only_copy_and_is_sent_again_when_lost(
+    evaluate, encoder, store, tmp_path, monkeypatch
+):
+    evaluate(encoder(store), store)
+    workspace, folder = Workspace.find(tmp_path / "cluster"), Location.of(tmp_path / "out")
+    tracker = connect(workspace)
+    uri = register(log_evaluation(tracker, folder, "probe", {}), folder, {}).uri
+    (workspace.location / "artifacts").remove()
+    log_evaluation(tracker, folder, "probe", {})
+
+    (workspace.location / ".locks").remove()
+    share = (tmp_path / "cluster").rename(tmp_path / "share")
+    before = (share / "mlflow.db").read_bytes()
+    monkeypatch.setattr(Location, "is_read_only", True)  # Root may always write.
+    assert open_model(uri, share).card.channels == store.manifest.channels
+    assert (share / "mlflow.db").read_bytes() == before
+    assert not (share / ".locks").exists()
