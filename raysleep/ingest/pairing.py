@@ -95,7 +95,8 @@ def _only_hypnogram(signal: Path, files: Sequence[Path]) -> Path | None:
     if sum(map(is_recording, signal.parent.iterdir())) > 1:
         return None
     stem = stem_of(signal).lower()
-    files = [file for file in files if not OTHER_SERIES.search(file.stem.lower().replace(stem, ""))]
+    own_words = set(OTHER_SERIES.findall(stem))
+    files = [file for file in files if set(OTHER_SERIES.findall(file.stem.lower())) <= own_words]
     likely = [file for file in files if _is_likely(file, {stem})]
     likely = list(filter(_holds_stages, likely)) or likely
     likely = [file for file in likely if "event" not in file.name.lower()] or likely

@@ -86,11 +86,9 @@ class SearchRecord(Settings):
         endings = ["/".join(self.store.split("/")[-parts:]) for parts in (1, 2, 3)]
         places = [Location(self.store)]
         places += [home / ending for home in (workspace, workspace.parent) for ending in endings]
-        stores = [one for one in places if (one / "manifest.json").exists()]
-        same = [
-            one for one in stores if self.fingerprint.encode() in (one / "manifest.json").read()
-        ]
-        return str([*same, *stores, self.store][0])
+        found = [file for place in places if (file := place / "manifest.json").exists()]
+        unchanged = [file for file in found if self.fingerprint.encode() in file.read()]
+        return str((unchanged or found)[0].parent) if found else self.store
 
 
 class Trial(Settings):

@@ -17,12 +17,7 @@ from raysleep.io.locations import Where
 from raysleep.results.folder import SearchFolder
 from raysleep.results.resuming import StoredArguments
 from raysleep.search.space.dotted_keys import lookup
-from raysleep.search.space.loading import (
-    load_space,
-    parse_assignments,
-    resolve_space,
-    shipped_spaces,
-)
+from raysleep.search.space.loading import load_space, parse_assignments, resolve_space
 from raysleep.search.space.spaces import Space
 from raysleep.search.warm_start import WarmStart
 from raysleep.settings import Count, NonNegative, names_of, validate
@@ -85,9 +80,7 @@ class SearchConfig(StoredArguments):
             values["space"] = CUSTOM
             values["space_values"] = json.loads(_as_json("The space", space))
         else:
-            name = _as_path("space", space)
-            is_file = name not in shipped_spaces() and Path(name).expanduser().is_file()
-            values["space"] = str(Path(name).expanduser().absolute()) if is_file else name
+            values["space"] = _as_path("space", space)
         if isinstance(data, list | tuple):
             stores = tuple(_as_path("data", one) for one in data)
             values["data"] = stores[0] if len(stores) == 1 else stores or ""

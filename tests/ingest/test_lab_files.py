@@ -405,7 +405,7 @@ def test_a_second_scorers_codes_are_compared_although_they_lack_a_heading(tmp_pa
         ("anna_2024-03-11", "hypnogram_11-03-2024", True),
         ("anna_2024-03-11", "hypnogram_2024-03-18", False),
         ("P07", "P07_position", False),
-        ("P07", "artefacts", False),
+        ("a", "artefacts", False),
         ("P07", "P07_auto", False),
         ("spindle_study", "spindle_study final", True),
     ],

@@ -74,11 +74,3 @@ def test_a_search_resumes_with_the_shipped_space_as_it_was_and_only_the_new_chan
     assert resumed_config(folder, SearchConfig(space="auto")).load_space() == then
     more = resumed_config(folder, SearchConfig(space="auto", trials=30)).load_space()
     assert more.model_dump() == then.model_dump() | {"trials": 30}
-
-
-def test_a_spaces_file_is_kept_by_a_path_that_works_from_any_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name in ("mine.yaml", "severity"):
-        (tmp_path / name).touch()
-    assert SearchConfig.of("mine.yaml").space == str(tmp_path / "mine.yaml")
-    assert SearchConfig.of("severity").space == "severity"
