@@ -81,7 +81,9 @@ def download(uri: str, workspace: Workspace, target: str) -> str:
         )
         own = workspace.model_of(str(version.run_id))
         if own.is_local and own.exists():  # A read-only database may still name the old place.
-            return own.path
+            copy = Location.of(target) / "model"
+            own.copy_to(copy)
+            return copy.path
         return str(client.download_artifacts(str(version.run_id), "model", target))
     except (MlflowException, OSError) as error:
         where = without_password(address) if is_server(address) else workspace.location
