@@ -1,6 +1,5 @@
 """What a reader wants first: which recipe to use, whether it is better, and what to run next."""
 
-import os
 from dataclasses import dataclass, field
 
 from raysleep.analysis.cross_fitting import SEED_STEPS, detectable_gain
@@ -71,8 +70,8 @@ def _warnings(search: SearchResults) -> list[str]:
             "If those scores guided you, this search's test scores are too hopeful."
         )
     winner = search.summary.stager or next(iter(search.summary.finalists), None)
-    is_own = "MLFLOW_TRACKING_URI" not in os.environ
-    if winner and is_own and not search.folder.workspace.model_of(winner.run_id).exists():
+    workspace = search.folder.workspace
+    if winner and workspace.has_own_mlflow and not workspace.model_of(winner.run_id).exists():
         warnings.append(
             f"This workspace's MLflow lacks the search's models, so {winner.model_uri} may name "
             f"another. Use {search.model}, or register them: {search.folder.promote_command()}"

@@ -26,6 +26,8 @@ from raysleep.tracking.runs import MlflowRun, RunData
 from raysleep.training.assembly import make_recipe
 from raysleep.training.session import TrainingJob
 
+RECORD_FILE = "pretraining.json"
+
 
 @preserved_process_state()
 def pretrain(
@@ -102,7 +104,7 @@ def pretrain(
         if resume:
             folder = encoders / str(name)
         else:
-            folder = run.claim(encoders, name, config.space_name, "pretraining.json")
+            folder = run.claim(encoders, name, config.space_name, RECORD_FILE)
         rows = describe_pretraining(setup, run.workers, folder, time)
         run.progress.plan(setup.notes, rows | memory)
         if dry_run:
@@ -125,7 +127,7 @@ def _write_record(folder: Location, key: str, setup: Setup) -> None:
         ),
         **_identity(setup),
     }
-    write_document(folder / "pretraining.json", "pretraining", record)
+    write_document(folder / RECORD_FILE, "pretraining", record)
 
 
 def _identity(setup: Setup) -> dict[str, Any]:
@@ -145,7 +147,7 @@ def _read_interrupted(encoders: Location, name: str | None) -> dict[str, Any]:
     folder = encoders / name
     if (folder / "encoder.json").exists() and not (folder / "checkpoints").exists():
         raise UserError(f"'{name}' has finished. Its encoder is in {folder}.")
-    record = read_document(folder / "pretraining.json", "pretraining")
+    record = read_document(folder / RECORD_FILE, "pretraining")
     # An earlier release's recipe lacks the settings that have been added since.
     return {**record, "recipe": make_recipe(record["recipe"]).model_dump(mode="json")}
 

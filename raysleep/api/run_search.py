@@ -6,7 +6,7 @@ from typing import Any
 from raysleep.analysis.search import Search, find_folder, require_score
 from raysleep.io.locations import Where
 from raysleep.process_state import preserved_process_state
-from raysleep.results.folder import SearchFolder
+from raysleep.results.folder import RECORD_FILE, SearchFolder
 from raysleep.results.time_left import seconds_to_resume
 from raysleep.results.workspace import Workspace, check_name
 from raysleep.runtime.resumable import ResumableRun
@@ -132,7 +132,7 @@ def run_search(
                 run.workers = run.workers.for_at_most(setup.space.trial_count)
             estimate = stopwatch.search(setup.space, seconds) if stopwatch else None
         if folder is None:
-            place = run.claim(searches, name, config.space_name, "search.json")
+            place = run.claim(searches, name, config.space_name, RECORD_FILE)
             folder = SearchFolder(place, run.workspace)
         record = make_record(folder, setup, run.workers, estimate, earlier)
         time = seconds_to_resume(record, folder.trials())

@@ -12,6 +12,8 @@ from raysleep.results.records import SearchRecord, Summary, Trial
 from raysleep.results.tables import curves_table, trials_table
 from raysleep.results.workspace import Workspace
 
+RECORD_FILE = "search.json"
+
 
 @dataclass(frozen=True)
 class SearchFolder:
@@ -26,10 +28,10 @@ class SearchFolder:
         Unless a workspace is given, a folder that lies in one belongs to that one.
         """
         text, home = os.fspath(name_or_path), Workspace.find(workspace)
-        if not is_path(text) and (home.searches / text / "search.json").exists():
+        if not is_path(text) and (home.searches / text / RECORD_FILE).exists():
             return cls(home.searches / text, home)
         location = Location.of(text)
-        if (location / "search.json").exists():
+        if (location / RECORD_FILE).exists():
             if workspace is None and location.parent.name == "searches":
                 home = Workspace(location.parent.parent)
             return cls(location, home)
@@ -41,7 +43,7 @@ class SearchFolder:
     def all(cls, workspace: Workspace) -> list["SearchFolder"]:
         """A workspace's searches, by name."""
         places = [workspace.searches / name for name in workspace.searches.names()]
-        return [cls(p, workspace) for p in places if p.is_folder() and (p / "search.json").exists()]
+        return [cls(p, workspace) for p in places if p.is_folder() and (p / RECORD_FILE).exists()]
 
     @classmethod
     def oldest_first(cls, workspace: Workspace) -> list["SearchFolder"]:
@@ -64,7 +66,7 @@ class SearchFolder:
         return self.location / "trials" / f"{trial:04d}"
 
     def record(self) -> SearchRecord:
-        return read_record(self.location / "search.json", "search", SearchRecord)
+        return read_record(self.location / RECORD_FILE, "search", SearchRecord)
 
     def summary(self) -> Summary:
         return read_record(self.location / "summary.json", "summary", Summary)
@@ -80,7 +82,7 @@ class SearchFolder:
         return sorted(found, key=lambda trial: trial.trial)
 
     def save_record(self, record: SearchRecord) -> None:
-        write_document(self.location / "search.json", "search", record)
+        write_document(self.location / RECORD_FILE, "search", record)
 
     def save_summary(self, summary: Summary) -> None:
         write_document(self.location / "summary.json", "summary", summary)

@@ -48,6 +48,11 @@ class Workspace:
         return self.location / "encoders"
 
     @property
+    def has_own_mlflow(self) -> bool:
+        """Whether it keeps its runs itself, since the user has named no other store."""
+        return "MLFLOW_TRACKING_URI" not in os.environ
+
+    @property
     def tracking_uri(self) -> str:
         if uri := os.environ.get("MLFLOW_TRACKING_URI"):
             return uri

@@ -221,7 +221,7 @@ def _cause(error: Exception) -> str:
 
 def check_has_runs(workspace: Workspace, problem: str = "") -> None:
     """Refuse to make a new store for a command that only reads one."""
-    if "MLFLOW_TRACKING_URI" not in os.environ and not (workspace.location / "mlflow.db").exists():
+    if workspace.has_own_mlflow and not (workspace.location / "mlflow.db").exists():
         raise UserError(
             f"{problem}{workspace.location} has no runs. Run a search, or give its --workspace."
         )

@@ -161,8 +161,9 @@ class _Reader:
 
     def _align(self, scoring: Scoring, source: str = "") -> Hypnogram:
         vocabulary, notes = self._vocabulary(scoring.scheme), scoring.notes
-        own, codes = Vocabulary.of(scoring.scheme).codes, {code_of(e.label) for e in scoring.events}
-        if any(vocabulary.codes.get(code) != stage for code, stage in own.items() if code in codes):
+        own = Vocabulary.of(scoring.scheme).codes
+        overruled = {code for code, stage in own.items() if vocabulary.codes.get(code) != stage}
+        if overruled and any(code_of(event.label) in overruled for event in scoring.events):
             notes += ("--scheme gives its codes other stages than the file itself does",)
         description = source + scoring.description
         scoring = dataclasses.replace(scoring, description=description, notes=notes)

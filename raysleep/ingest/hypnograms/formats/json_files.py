@@ -139,8 +139,9 @@ def _parse(text: str) -> Any:
 
 def bids_levels(events: Path) -> str | None:
     """The scheme that a BIDS table's sidecar spells out, if it does. It may lie in a parent."""
-    # A sidecar applies if the table's name has all of its entities. The nearest and fullest wins.
-    entities, columns = set(events.stem.split("_")), dict[str, Any]()
+    # A sidecar applies if the table's name has all of its entities. Nearer and fuller ones win.
+    entities = set(events.stem.split("_"))
+    columns: dict[str, Any] = {}
     for folder in reversed(events.parents[:4]):
         for file in sorted(folder.glob("*events.json"), key=lambda file: len(file.name)):
             if set(file.stem.split("_")) <= entities:
